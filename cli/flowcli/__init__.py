@@ -1,0 +1,1 @@
+"""The flowprep and flowtrain commands."""

@@ -1,0 +1,78 @@
+"""The two programs: they find their subcommands, and turn errors into one message."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import click
+
+from flowprep import FlowError, __version__
+
+
+class _Program(click.Group):
+    """Each module of `package` is a subcommand, listed in the order of `first`, then by name."""
+
+    def __init__(self, name: str, package: str, first: list[str], help: str) -> None:
+        super().__init__(name, help=help, context_settings={"help_option_names": ["-h", "--help"]})
+        click.version_option(__version__, prog_name=name)(self)
+        self._package = package
+        modules = sorted(path.stem for path in (Path(__file__).parent / package).glob("[a-z]*.py"))
+        found = {module.rstrip("_"): module for module in modules}
+        self._modules = {name: found[name] for name in first if name in found} | found
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self._modules)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self._modules:
+            return None
+        module = import_module(f"flowcli.{self._package}.{self._modules[cmd_name]}")
+        command: click.Command = module.command
+        command.name = cmd_name
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for name in ("flowprep", "flowtrain"):
+            logging.getLogger(name).setLevel(logging.INFO)
+            logging.getLogger(name).addHandler(_NOTES)
+            ctx.call_on_close(lambda name=name: logging.getLogger(name).removeHandler(_NOTES))
+        try:
+            return super().invoke(ctx)
+        except FlowError as error:
+            raise click.ClickException(str(error)) from None
+        except BrokenPipeError:
+            raise  # click ends quietly, as `| head` expects
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno else str(error)
+            where = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(f"{where}{cause}.") from None
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted.", err=True)
+            ctx.exit(130)
+
+
+class _Notes(logging.Handler):
+    """Prints the libraries' notes on whatever is stderr now: a progress bar swaps it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
+
+
+_NOTES = _Notes()
+
+flowprep = _Program(
+    "flowprep",
+    "prep",
+    ["ingest", "partition", "enrich", "lisa", "report", "export", "import", "info"],
+    "Turn trips, GPS fixes and fare taps into flows, OD matrices, rasters and maps.",
+)
+flowtrain = _Program(
+    "flowtrain",
+    "train",
+    ["fit", "evaluate", "predict", "compare", "study", "models"],
+    "Forecast the flows in a flowprep workspace.",
+)

@@ -1,0 +1,1 @@
+"""The subcommands of flowprep, one file each."""

@@ -1,0 +1,65 @@
+"""Results on stdout: as JSON, or laid out for reading."""
+
+import json
+import math
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import click
+
+
+def print_json(summary: Mapping[str, Any]) -> None:
+    """Print one object of strict JSON, in which a figure that is not defined is null."""
+    click.echo(json.dumps(_plain(summary), indent=2, allow_nan=False))
+
+
+def print_fields(fields: Iterable[tuple[str, Any]]) -> None:
+    """Print labels and their values in two columns."""
+    _print_rows([(label, _text(value)) for label, value in fields], [False, False])
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print a table, with columns of numbers set to the right."""
+    body = list(rows)
+    numeric = [any(isinstance(row[i], int | float) for row in body) for i in range(len(header))]
+    _print_rows([header, *([_text(cell) for cell in row] for row in body)], numeric)
+
+
+def _print_rows(rows: Sequence[Sequence[str]], right: Sequence[bool]) -> None:
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = []
+        for cell, width, to_right in zip(row, widths, right, strict=True):
+            padding = " " * (width - _width(cell))
+            cells.append(padding + cell if to_right else cell + padding)
+        click.echo("  ".join(cells).rstrip())
+
+
+def _text(value: Any) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, float):
+        return f"{value:,.3f}"
+    if isinstance(value, int) and not isinstance(value, bool):
+        return f"{value:,}"
+    # A control character in a user's text must not steer the terminal.
+    return "".join(
+        repr(char)[1:-1] if unicodedata.category(char) == "Cc" else char for char in str(value)
+    )
+
+
+def _width(text: str) -> int:
+    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in text)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    return _plain(value.tolist()) if hasattr(value, "tolist") else str(value)

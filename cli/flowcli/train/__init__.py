@@ -1,0 +1,1 @@
+"""The subcommands of flowtrain, one file each."""
