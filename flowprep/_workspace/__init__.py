@@ -1,0 +1,1 @@
+"""The folder that holds everything, and the steps that change it."""

@@ -1,0 +1,91 @@
+import errno
+import json
+import shutil
+
+import pytest
+
+from flowprep import FlowError, Workspace
+from flowprep._workspace import workspace as workspace_module
+
+
+def store(root, text):
+    with Workspace.open(root, missing_ok=True).step() as step:
+        (step.stage("runs/a") / "note").write_text(text)
+        step.manifest["runs"]["a"] = {"note": text}
+
+
+def stored(root):
+    workspace = Workspace.open(root)
+    return workspace.manifest["runs"]["a"]["note"], workspace.path("runs/a/note").read_text()
+
+
+def test_a_step_replaces_a_folder_and_survives_a_move(tmp_path):
+    store(tmp_path / "w", "one")
+    store(tmp_path / "w", "two")
+    shutil.move(tmp_path / "w", tmp_path / "moved")
+    assert stored(tmp_path / "moved") == ("two", "two")
+    assert (tmp_path / "moved/runs/a/note").read_text() == "two"
+    assert not (tmp_path / "moved/.staging").exists()
+
+
+def test_a_full_disk_changes_nothing(tmp_path):
+    store(tmp_path, "one")
+    with pytest.raises(FlowError, match="no space"), Workspace.open(tmp_path).step() as step:
+        (step.stage("runs/a") / "note").write_text("two")
+        step.manifest["runs"]["a"]["note"] = "two"
+        raise OSError(errno.ENOSPC, "full")
+    assert stored(tmp_path) == ("one", "one")
+
+
+def test_a_failed_first_step_leaves_no_folder(tmp_path):
+    with pytest.raises(FlowError), Workspace.open(tmp_path / "w", missing_ok=True).step() as step:
+        (step.stage("records/1") / "part").write_text("x")
+        raise FlowError("bad input")
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_committed_step_whose_folders_never_moved_is_read_and_then_finished(
+    tmp_path, monkeypatch
+):
+    store(tmp_path, "one")
+    with monkeypatch.context() as patch:
+        patch.setattr(workspace_module, "settle", lambda *_: None)
+        store(tmp_path, "two")
+    assert (tmp_path / "runs/a/note").read_text() == "one"
+    assert stored(tmp_path) == ("two", "two")
+    with Workspace.open(tmp_path).step() as step:
+        step.cancel()
+    assert (tmp_path / "runs/a/note").read_text() == "two"
+
+
+def test_a_second_writer_is_refused_but_scratch_work_goes_on(tmp_path):
+    store(tmp_path, "one")
+    with Workspace.open(tmp_path).step():
+        with pytest.raises(FlowError, match="Another command is writing"):
+            store(tmp_path, "two")
+        with Workspace.open(tmp_path).scratch("a") as folder:
+            (folder / "checkpoint").write_text("kept")
+    with Workspace.open(tmp_path).scratch("a") as folder:
+        assert (folder / "checkpoint").read_text() == "kept"
+    assert stored(tmp_path) == ("one", "one")
+
+
+def test_a_newer_or_damaged_manifest_is_refused(tmp_path):
+    (tmp_path / "workspace.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(FlowError, match="format version 99"):
+        Workspace.open(tmp_path)
+    (tmp_path / "workspace.json").write_text("[1")
+    with pytest.raises(FlowError, match="damaged"):
+        Workspace.open(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["", "..", "../x", "a/b", "a\\b", "/tmp", ".x", "a\n", "x" * 99])
+def test_a_name_cannot_leave_the_workspace(name):
+    with pytest.raises(FlowError, match="--name"):
+        Workspace.check_name(name)
+
+
+def test_a_stored_path_cannot_leave_the_workspace(tmp_path):
+    store(tmp_path, "one")
+    with pytest.raises(FlowError, match="not a path inside"):
+        Workspace.open(tmp_path).path("runs/../../x")
