@@ -1,0 +1,1 @@
+"""What every layer needs: errors, units, clocks, output files and parallel work."""

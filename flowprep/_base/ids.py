@@ -1,0 +1,41 @@
+"""Joining text ids that two files spell differently."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+_WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:\.0*)?")
+
+
+def match_ids(wanted: Iterable[str | None], known: Iterable[str]) -> NDArray[np.int32]:
+    """The position in `known` of each wanted id, or -1. Pass distinct ids, not one per record.
+
+    The exact text wins. Failing that, an id matches by its normal form if one known id has it.
+    """
+    exact: dict[str, int] = {}
+    for position, text in enumerate(known):
+        exact.setdefault(text, position)
+    loose: dict[str, int] = {}
+    for text, position in exact.items():
+        form = normal_form(text)
+        loose[form] = -1 if form in loose else position
+    return np.array(
+        [
+            -1
+            if text is None
+            else exact[text]
+            if text in exact
+            else loose.get(normal_form(text), -1)
+            for text in wanted
+        ],
+        np.int32,
+    )
+
+
+def normal_form(text: str) -> str:
+    """Without case or spare spaces, and `074` and `74.0` as `74`. `5379.10` is not `5379.1`."""
+    text = " ".join(text.split()).casefold()
+    number = _WHOLE_NUMBER.fullmatch(text)
+    return number[1] if number else text

@@ -1,0 +1,65 @@
+"""Figures that need no screen, leave pyplot's state alone, and show users' text as typed."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+log = logging.getLogger("flowprep")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """An empty figure, in inches, that lays itself out."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), dpi=120, layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Save a figure. Dollar signs stay dollar signs, and other scripts use an installed font."""
+    from matplotlib import rc_context
+    from matplotlib.text import Text
+
+    # Tick labels are made while drawing, so they take these settings from the context.
+    with rc_context({"text.parse_math": False}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        texts = figure.findobj(Text)
+        families = _families_for({char for text in texts for char in text.get_text()})
+        for text in texts:
+            # Matplotlib's own labels, as on a log axis, are mathematics.
+            text.set_parse_math(text.get_text().startswith(r"$\mathdefault"))
+            if families:
+                text.set_fontfamily([*text.get_fontfamily(), *families])
+        figure.savefig(path)
+
+
+def _families_for(characters: set[str]) -> list[str]:
+    """Installed fonts that have the characters which the default font lacks."""
+    from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+
+    missing = {ord(char) for char in characters if char.isprintable() and not char.isascii()}
+    if missing:
+        missing -= get_font(findfont(FontProperties())).get_charmap().keys()
+    families = []
+    for entry in fontManager.ttflist:
+        if not missing:
+            break
+        if entry.name.startswith("Last Resort"):  # it has a box for every character
+            continue
+        if found := missing & get_font(entry.fname).get_charmap().keys():
+            families.append(entry.name)
+            missing -= found
+    if missing:
+        log.warning(
+            "No installed font has %s, so the picture shows boxes. Install the Noto fonts.",
+            "".join(map(chr, sorted(missing)[:8])),
+        )
+    return families
