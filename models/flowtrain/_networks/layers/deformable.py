@@ -1,0 +1,121 @@
+"""Deformable 3x3 convolution (DeFlow-Net eq. 10).
+
+Bilinear sampling is a weighted sum of four rows of a (cells, channels) table, which is what
+`embedding_bag` computes. Its own backward pass is slow on a CPU, so ours is written as more
+forward passes of the same kernel.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.autograd.function import once_differentiable
+from torch.nn import functional
+
+TAPS = 9
+_CELLS_PER_PASS = 4096  # on a CPU, so that the nine samples of every cell stay in its cache
+
+
+class DeformableConv2d(nn.Module):
+    """A 3x3 convolution whose taps are moved, cell by cell, by offsets learned from its input."""
+
+    def __init__(self, in_channels: int, out_channels: int) -> None:
+        super().__init__()
+        self.kernel = nn.Conv2d(in_channels, out_channels, 3, padding=1)
+        self.offsets = nn.Conv2d(in_channels, 2 * TAPS, 3, padding=1)
+        # Training starts from a standard convolution.
+        for parameter in self.offsets.parameters():
+            nn.init.zeros_(parameter)
+
+    def forward(self, maps: Tensor) -> Tensor:
+        size = max(1, _CELLS_PER_PASS // maps[0, 0].numel()) if maps.is_cpu else len(maps)
+        weight, bias = self.kernel.weight, self.kernel.bias
+        if size >= len(maps):
+            return deformable_conv2d(maps, self.offsets(maps), weight, bias)
+        parts = zip(maps.split(size), self.offsets(maps).split(size), strict=True)
+        return torch.cat([deformable_conv2d(*part, weight, bias) for part in parts])
+
+
+def deformable_conv2d(maps: Tensor, offsets: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
+    """Convolve `maps` (batch, channels, rows, cols), reading zero outside them.
+
+    `offsets` is (batch, 18, rows, cols), in cells: the nine taps' row offsets, then their column
+    offsets. `weight` is (out, channels, 3, 3), as for a standard convolution.
+    """
+    batch, channels, rows, cols = maps.shape
+    # A zero border, one cell before and two after, holds all four corners of any clamped point.
+    table = functional.pad(maps.permute(0, 2, 3, 1), (0, 0, 1, 2, 1, 2)).reshape(-1, channels)
+    table = table.to(weight.dtype)
+    shifts = offsets.permute(0, 2, 3, 1).to(weight.dtype)
+    taps = torch.arange(TAPS, device=maps.device)
+    tap_rows = torch.arange(rows, device=maps.device)[:, None, None] + taps // 3
+    tap_cols = torch.arange(cols, device=maps.device)[:, None] + taps % 3
+    top, down = _split_position(shifts[..., :TAPS] + tap_rows, rows + 1)
+    left, right = _split_position(shifts[..., TAPS:] + tap_cols, cols + 1)
+    first_rows = torch.arange(batch, device=maps.device, dtype=torch.int32) * (rows + 3)
+    corner = (first_rows[:, None, None, None] + top) * (cols + 3) + left
+
+    samples = _BilinearSample.apply(  # type: ignore[no-untyped-call]
+        table, corner.flatten(), down.flatten(), right.flatten(), cols + 3
+    )
+    patches = samples.view(batch, rows, cols, TAPS * channels).permute(0, 3, 1, 2)
+    return functional.conv2d(patches, weight.permute(0, 2, 3, 1).flatten(1)[..., None, None], bias)
+
+
+def _split_position(position: Tensor, last: int) -> tuple[Tensor, Tensor]:
+    """The whole and fractional parts of a position. A NaN stays in the fraction, not the index."""
+    position = position.clamp(0, last)
+    whole = position.detach().nan_to_num().floor()
+    return whole.int(), position - whole
+
+
+def _corner_weights(up: Tensor, down: Tensor, left: Tensor, right: Tensor) -> Tensor:
+    return torch.stack([up * left, up * right, down * left, down * right], dim=1)
+
+
+def _weighted_rows(table: Tensor, index: Tensor, starts: Tensor, weights: Tensor) -> Tensor:
+    return functional.embedding_bag(
+        index, table, starts, mode="sum", per_sample_weights=weights.flatten()
+    )
+
+
+class _BilinearSample(torch.autograd.Function):
+    """Interpolate between table rows `corner`, `corner + 1` and the two `width` rows further on."""
+
+    @staticmethod
+    def forward(
+        ctx: Any, table: Tensor, corner: Tensor, down: Tensor, right: Tensor, width: int
+    ) -> Tensor:
+        ctx.steps = (0, 1, width, width + 1)
+        index = torch.stack([corner + step for step in ctx.steps], dim=1).flatten()
+        starts = torch.arange(0, len(index), 4, device=index.device, dtype=index.dtype)
+        weights = _corner_weights(1 - down, down, 1 - right, right)
+        ctx.save_for_backward(table, corner, down, right, index, starts, weights)
+        return _weighted_rows(table.detach(), index, starts, weights)
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, Tensor, Tensor, None]:
+        table, corner, down, right, index, starts, weights = ctx.saved_tensors
+        table, gradient = table.detach(), gradient.contiguous()
+
+        # Group the samples by their top-left corner; the other corners are the same groups, moved.
+        order = corner.long().argsort(stable=True)
+        sizes = torch.bincount(corner, minlength=len(table))
+        group_starts = sizes.cumsum(0) - sizes
+        table_gradient = torch.zeros_like(table)
+        for step, shares in zip(ctx.steps, weights.index_select(0, order).unbind(1), strict=True):
+            spread = _weighted_rows(gradient, order, group_starts, shares.contiguous())
+            table_gradient[step:] += spread[: len(table) - step]
+
+        one = torch.ones_like(down)
+        slopes = (
+            _corner_weights(-one, one, 1 - right, right),
+            _corner_weights(1 - down, down, -one, one),
+        )
+        down_gradient, right_gradient = (
+            _weighted_rows(table, index, starts, slope).mul_(gradient).sum(1) for slope in slopes
+        )
+        return table_gradient, None, down_gradient, right_gradient, None
