@@ -1,0 +1,51 @@
+"""`flowprep export`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import flowprep
+from flowcli import options
+from flowcli.printing import print_fields, print_json
+
+
+@click.command()
+@click.argument("what", metavar="WHAT")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    required=True,
+    type=click.Path(path_type=Path),
+    help="The file to write. Its ending picks the format.",
+)
+@click.option("--from", "from_", metavar="TIME", help="The start of the period, included.")
+@click.option("--to", metavar="TIME", help="The end of the period, not included.")
+@click.option("--hours", metavar="07:00-09:00", help="For od: keep these hours of each day.")
+@click.option(
+    "--on",
+    type=click.Choice(["raster", "regions"]),
+    help="Give values by the raster's cells, or by region.",
+)
+@options.overwrite
+@options.partition
+@options.run
+@options.workspace
+@options.as_json
+def command(as_json: bool, **flags: Any) -> None:
+    """Write results in the format of another tool.
+
+    \b
+    WHAT      Endings of -o
+    flows     .parquet .csv .npy; totals as .gpkg .geojson
+    od        .parquet .csv
+    raster    .npy
+    regions   .gpkg .geojson .parquet .csv
+    forecast  .parquet .csv .npy; errors as .gpkg .geojson
+    """
+    done = flowprep.export(**flags)
+    if as_json:
+        print_json(done.summary())
+    else:
+        print_fields([("Wrote", f"{done.output} ({done.what} of partition {done.partition})")])

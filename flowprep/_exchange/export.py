@@ -1,0 +1,142 @@
+"""`flowprep export`: results in the formats of other tools, chosen by the file's ending."""
+
+from __future__ import annotations
+
+import pkgutil
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from flowprep._base.errors import FlowError
+from flowprep._base.outputs import replacing
+from flowprep._exchange.forecasts import open_forecast
+from flowprep._exchange.layout import Layout
+from flowprep._exchange.od import slots_in_hours
+from flowprep._exchange.period import choose_slots
+from flowprep._exchange.selection import Selection
+from flowprep._flows.partition import open_partition
+from flowprep._workspace.workspace import Workspace
+
+# For each thing to export, the writer of each ending: "module:function" in this package, called
+# as function(selection, path).
+FORMATS: dict[str, dict[str, str]] = {
+    "flows": {
+        ".parquet": "tables:write_flows",
+        ".csv": "tables:write_flows",
+        ".npy": "npy:write_npy",
+        ".gpkg": "maps:write_totals",
+        ".geojson": "maps:write_totals",
+    },
+    "od": {".parquet": "tables:write_od", ".csv": "tables:write_od"},
+    "raster": {".npy": "npy:write_npy"},
+    "regions": {
+        ".gpkg": "maps:write_regions",
+        ".geojson": "maps:write_regions",
+        ".parquet": "maps:write_regions",
+        ".csv": "maps:write_region_list",
+    },
+    "forecast": {
+        ".parquet": "tables:write_flows",
+        ".csv": "tables:write_flows",
+        ".gpkg": "maps:write_errors",
+        ".geojson": "maps:write_errors",
+        ".npy": "npy:write_npy",
+    },
+}
+
+# Where values lie unless --on says so. None is the raster if there is one, or a forecast's own.
+_DEFAULT_LAYOUT = {"raster": "raster", "forecast": None}
+
+_APPLIES_TO = {
+    "--from and --to": ("flows", "od", "raster", "forecast"),
+    "--hours": ("od",),
+    "--run": ("forecast",),
+    "--on": ("flows", "regions", "forecast"),
+}
+
+
+@dataclass(frozen=True)
+class Export:
+    """What was written, from which partition, and for which slots."""
+
+    what: str
+    output: Path
+    partition: str
+    regions: int
+    start: str
+    slots: int
+    slot_minutes: int
+
+    def summary(self) -> dict[str, Any]:
+        """The object that ``--json`` prints."""
+        return vars(self) | {"output": str(self.output)}
+
+
+def export(
+    what: str,
+    output: str | Path,
+    *,
+    workspace: str | Path | None = None,
+    partition: str | None = None,
+    run: str | None = None,
+    from_: str | date | None = None,
+    to: str | date | None = None,
+    hours: str | None = None,
+    on: str | None = None,
+    overwrite: bool = False,
+) -> Export:
+    """Write part of a workspace to a file, in the format that its ending names.
+
+    Args:
+        what: ``flows``, ``od``, ``raster``, ``regions`` or ``forecast``.
+        output: The file to write.
+        workspace: The workspace folder.
+        partition: The partition to export, if not the current one.
+        run: The run whose forecast to export, if not the current one.
+        from_: The start of the period, included.
+        to: The end of the period, not included.
+        hours: For OD, the hours of each day to keep, such as ``07:00-09:00``.
+        on: ``regions`` or ``raster``: whether values are given by region or by cell.
+        overwrite: Whether an existing output may be replaced.
+    """
+    path = Path(output).expanduser()
+    writer = _writer(what, path)
+    given = {"--from and --to": from_ or to, "--hours": hours, "--run": run, "--on": on}
+    for flag, value in given.items():
+        if value is not None and what not in _APPLIES_TO[flag]:
+            raise FlowError(f"{flag} cannot be used with `export {what}`.")
+
+    store = Workspace.open(workspace)
+    on = on or _DEFAULT_LAYOUT.get(what, "regions")
+    if what == "forecast":
+        forecast = open_forecast(store, run=run, partition=partition, on=on)
+        layout, within = forecast.layout, forecast.slots
+    else:
+        forecast, layout = None, Layout.of(open_partition(store, partition), on)
+        within = range(len(layout.partition.times))
+    flows = layout.partition
+    slots = choose_slots(flows, within, from_, to)
+    in_hours = None if hours is None else slots_in_hours(flows, hours)
+    selection = Selection(layout, slots, forecast, in_hours)
+
+    with replacing(path, overwrite) as draft:
+        pkgutil.resolve_name(f"{__package__}.{writer}")(selection, draft)
+    start = str(selection.times[0])
+    return Export(
+        what, path, flows.name, len(layout.regions), start, len(slots), flows.slot_minutes
+    )
+
+
+def _writer(what: str, path: Path) -> str:
+    if what not in FORMATS:
+        raise FlowError(f"{what} cannot be exported. Choose one of: {', '.join(FORMATS)}.")
+    ending = path.suffix.lower()
+    if ending in FORMATS[what]:
+        return FORMATS[what][ending]
+    others = [f"`export {other}`" for other, endings in FORMATS.items() if ending in endings]
+    raise FlowError(
+        f"{path.name}: the ending picks the format. For {what}, give -o a name that ends in one "
+        f"of {', '.join(FORMATS[what])}."
+        + (f" {ending} is written by {', '.join(others)}." if others else "")
+    )

@@ -1,0 +1,58 @@
+"""Regions for a GIS: bare, with their flows, or with a forecast's errors."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import shapely
+
+from flowprep._base.errors import FlowError
+from flowprep._base.outputs import write_table
+from flowprep._exchange.layers import layer_of, write_layer
+from flowprep._exchange.layout import CHANNELS
+from flowprep._exchange.selection import Selection
+from flowprep._regions.projection import LONLAT
+
+
+def write_regions(selection: Selection, path: Path) -> None:
+    write_layer(selection.layout.regions.to_frame(), path)
+
+
+def write_region_list(selection: Selection, path: Path) -> None:
+    """The ids in array order, with shapes, if any, as well-known text in degrees."""
+    regions = selection.layout.regions
+    columns = {"region": pa.array(regions.ids, pa.string())}
+    if regions.geometry is not None:
+        shapes = regions.to_frame().to_crs(LONLAT).geometry.to_numpy()
+        columns["geometry"] = pa.array(shapely.to_wkt(shapes, rounding_precision=7), pa.string())
+    write_table(pa.table(columns), path)
+
+
+def write_totals(selection: Selection, path: Path) -> None:
+    """Each region's flows, summed over the period."""
+    totals = sum(values.sum(axis=0) for _, values in selection.arrays())
+    totals = np.reshape(totals, (2, -1))
+    columns = {name: totals[CHANNELS.index(name)] for name in selection.partition.channels}
+    write_layer(layer_of(selection.layout.regions, slice(None), columns), path)
+
+
+def write_errors(selection: Selection, path: Path) -> None:
+    """Observed and forecast totals over the observed slots, and the errors per slot."""
+    layout, forecast = selection.layout, selection.forecast
+    assert forecast is not None
+    slots = int(selection.observed.sum())
+    if not slots:
+        raise FlowError("No slot of this period was observed. Choose another with --from and --to.")
+    sums = np.zeros((4, 2, len(layout.regions)))
+    for block in selection.blocks():
+        observed = selection.partition.observed[block.start : block.stop]
+        truth, pred = layout.read(block)[observed], forecast.read(block)[observed]
+        sums += [part.sum(axis=0) for part in (truth, pred, abs(pred - truth), (pred - truth) ** 2)]
+    columns = {}
+    for name in selection.partition.channels:
+        truth, pred, absolute, squared = sums[:, CHANNELS.index(name)]
+        columns[name], columns[f"{name}_pred"] = truth, pred
+        columns[f"{name}_mae"], columns[f"{name}_rmse"] = absolute / slots, np.sqrt(squared / slots)
+    write_layer(layer_of(layout.regions, slice(None), columns), path)

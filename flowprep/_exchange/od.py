@@ -1,0 +1,50 @@
+"""The trips of an export's period and hours, by departure slot."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from flowprep._base.errors import FlowError
+from flowprep._exchange.selection import Selection
+from flowprep._flows.partition import Partition
+
+_KEYS = ["depart", "origin", "destination"]
+_DAY = 24 * 60
+
+
+def departures(selection: Selection) -> Iterator[pa.Table]:
+    """Blocks of (depart, origin, destination, trips) as indices, summed over the arrival slots."""
+    partition = selection.partition
+    if not partition.has_od:
+        raise FlowError(
+            f"Partition {partition.name} has no OD: it holds counts by region, but no trip with "
+            "both of its ends. Use `flowprep export flows`."
+        )
+    for block in selection.blocks():
+        moves = partition.od_table(block.start, block.stop)
+        if selection.in_hours is not None:
+            moves = moves.filter(selection.in_hours[moves["depart"].to_numpy()])
+        summed = moves.group_by(_KEYS).aggregate([("trips", "sum")])
+        summed = summed.rename_columns({"trips_sum": "trips"})
+        summed = summed.sort_by([(key, "ascending") for key in _KEYS])
+        yield summed.select(_KEYS).append_column("trips", summed["trips"].cast(pa.int64()))
+
+
+def slots_in_hours(partition: Partition, hours: str) -> NDArray[np.bool_]:
+    """Which slots lie within hours of the day such as `07:00-09:30`, or `22-6` over midnight."""
+    match = re.fullmatch(r"(\d\d?)(?::([0-5]\d))?\s*-\s*(\d\d?)(?::([0-5]\d))?", hours.strip())
+    begin, end = (int(match[i]) * 60 + int(match[i + 1] or 0) if match else 0 for i in (1, 3))
+    if begin == end or begin >= _DAY or end > _DAY:
+        raise FlowError(f"--hours {hours} is not a part of the day. Write it as 07:00-09:30.")
+    minutes = partition.times.astype("datetime64[m]").astype(np.int64) % _DAY
+    if any((edge - minutes[0]) % partition.slot_minutes for edge in (begin, end)):
+        raise FlowError(
+            f"--hours {hours} cuts through a slot. Slots are {partition.slot_minutes} minutes "
+            "long: give times at which one starts."
+        )
+    return np.asarray((minutes - begin) % _DAY < ((end - begin) % _DAY or _DAY))
