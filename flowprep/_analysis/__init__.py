@@ -1,0 +1,1 @@
+"""Spatial statistics and summaries of a workspace."""

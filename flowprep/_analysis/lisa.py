@@ -1,0 +1,256 @@
+"""`flowprep lisa`: where flows cluster, and whether a forecast keeps those clusters."""
+
+from __future__ import annotations
+
+import logging
+import math
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike
+
+from flowprep._analysis.autocorrelation import Autocorrelation, measure
+from flowprep._analysis.figures import FIGURES, draw_figures
+from flowprep._analysis.moran import FALSE_DISCOVERY_RATE
+from flowprep._analysis.neighbours import neighbours_of
+from flowprep._analysis.permutation import MAX_PERMUTATIONS, enough_permutations
+from flowprep._base.errors import FlowError
+from flowprep._base.outputs import replacing, write_table
+from flowprep._base.plots import save_figure
+from flowprep._exchange.forecasts import open_forecast
+from flowprep._exchange.layers import layer_of, write_layer
+from flowprep._exchange.layout import CHANNELS, Layout
+from flowprep._exchange.period import choose_slots, slot_position, span
+from flowprep._flows.partition import Partition, open_partition
+from flowprep._workspace.workspace import Workspace
+
+if TYPE_CHECKING:
+    import geopandas
+
+log = logging.getLogger("flowprep")
+
+_LAYER, _TABLE = "lisa.gpkg", "lisa.csv"
+_FILES = (*FIGURES, _LAYER, _TABLE)
+
+
+@dataclass(frozen=True)
+class Lisa:
+    """The result of :func:`lisa`. A figure that is not defined, as without a forecast, is None.
+
+    Attributes:
+        moran_truth: Moran's I of the observed flows, as a mean over the slots.
+        moran_pred: The same of the forecast.
+        lisa_correlation: The correlation of true and forecast local values, over all slots.
+        table: A row for each region or cell, with its flow, local value, p-value and cluster.
+        outputs: The files written.
+    """
+
+    moran_truth: float | None
+    moran_pred: float | None
+    lisa_correlation: float | None
+    table: geopandas.GeoDataFrame = field(repr=False, compare=False)
+    outputs: tuple[Path, ...]
+    _details: dict[str, Any] = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """The object that ``--json`` prints."""
+        return {
+            "moran_truth": self.moran_truth,
+            "moran_pred": self.moran_pred,
+            "lisa_correlation": self.lisa_correlation,
+            **self._details,
+            "outputs": [str(path) for path in self.outputs],
+        }
+
+
+def lisa(
+    pred: str | Path | ArrayLike | None = None,
+    *,
+    workspace: str | Path | None = None,
+    partition: str | None = None,
+    run: str | None = None,
+    start: str | date | None = None,
+    at: str | date | None = None,
+    from_: str | date | None = None,
+    to: str | date | None = None,
+    channel: str | None = None,
+    on: str | None = None,
+    permutations: int | None = None,
+    seed: int = 0,
+    output: str | Path | None = None,
+    overwrite: bool = False,
+) -> Lisa:
+    """Measure the spatial autocorrelation of flows, and of a forecast, and map their clusters.
+
+    Args:
+        pred: A forecast: an array, or a .npy file in the current folder or the current run.
+        workspace: The workspace folder.
+        partition: The partition, if not the forecast's own or the current one.
+        run: The run whose forecast to use.
+        start: The time of the first slot of another tool's array. By default it ends with the data.
+        at: Describe the one slot that holds this time.
+        from_: The start of the period, included.
+        to: The end of the period, not included.
+        channel: ``inflow`` (the default) or ``outflow``.
+        on: ``raster`` or ``regions``. By default as the forecast lies, else the raster if any.
+        permutations: How many to draw. By default enough for a lone cluster to be found.
+        seed: The seed of the permutations.
+        output: The folder for figures and tables. By default ``lisa`` in the workspace.
+        overwrite: Whether earlier results in ``output`` may be replaced.
+    """
+    store = Workspace.open(workspace)
+    folder = store.root / "lisa" if output is None else _free_folder(output, overwrite)
+    if seed < 0:
+        raise FlowError(f"--seed {seed} is negative. Give 0 or more.")
+    if pred is not None or run is not None:
+        forecast = open_forecast(store, pred, run=run, partition=partition, start=start, on=on)
+        layout, within = forecast.layout, forecast.slots
+    elif start is not None:
+        raise FlowError("--start places the array of --pred. To choose a period, give --from.")
+    else:
+        forecast, layout = None, Layout.of(open_partition(store, partition), on)
+        within = range(len(layout.partition.times))
+    flows = layout.partition
+    slots = choose_slots(flows, within, from_, to)
+    if at is not None:
+        slots = _one_slot(flows, slots, at)
+    channel = _channel(flows, channel)
+    permutations = _permutations(permutations, layout)
+    neighbours, rule = neighbours_of(layout)
+
+    found = measure(
+        layout,
+        forecast,
+        neighbours,
+        slots=slots,
+        channel=channel,
+        permutations=permutations,
+        seed=seed,
+    )
+    _warn_of_constant_fields(found)
+    table = _table(found)
+    return Lisa(
+        found.truth.moran,
+        found.pred.moran if found.pred else None,
+        found.agreement.correlation if found.agreement else None,
+        table,
+        _write(found, table, folder, forecast.model if forecast else None),
+        {
+            "partition": flows.name,
+            "run": forecast.run if forecast else None,
+            "channel": channel,
+            "on": "regions" if layout.grid is None else "raster",
+            "regions": len(layout.covered),
+            "cells_outside": len(layout.regions) - len(layout.covered),
+            "neighbours": rule,
+            "start": str(flows.times[slots.start]),
+            "slots": found.observed_slots,
+            "slots_not_observed": len(slots) - found.observed_slots,
+            "permutations": permutations,
+            "seed": seed,
+            "clusters_truth": found.truth.clusters.counts(),
+            "clusters_pred": found.pred.clusters.counts() if found.pred else None,
+        },
+    )
+
+
+def _free_folder(output: str | Path, overwrite: bool) -> Path:
+    folder = Path(output).expanduser()
+    if folder.is_file():
+        raise FlowError(f"{folder} is a file. Give -o a folder.")
+    if not overwrite and (taken := [name for name in _FILES if (folder / name).exists()]):
+        raise FlowError(f"{folder / taken[0]} exists. Pass --overwrite to replace it.")
+    return folder
+
+
+def _one_slot(partition: Partition, slots: range, at: str | date) -> range:
+    slot = math.floor(slot_position(partition, at, "--at"))
+    if slot not in slots:
+        raise FlowError(
+            f"--at {at} is outside the period. Give a time from {span(partition, slots)}."
+        )
+    return range(slot, slot + 1)
+
+
+def _channel(partition: Partition, channel: str | None) -> str:
+    if channel is None:
+        return min(partition.channels, key=CHANNELS.index)
+    name = {"0": CHANNELS[0], "1": CHANNELS[1]}.get(str(channel), str(channel).lower())
+    if name not in partition.channels:
+        raise FlowError(
+            f"Partition {partition.name} has no channel {channel}. "
+            f"Give --channel {' or '.join(partition.channels)}."
+        )
+    return name
+
+
+def _permutations(given: int | None, layout: Layout) -> int:
+    units = len(layout.covered)
+    if given is not None and not 1 <= given <= MAX_PERMUTATIONS:
+        raise FlowError(f"--permutations {given} is out of range. Give 1 to {MAX_PERMUTATIONS}.")
+    permutations = given or enough_permutations(units, FALSE_DISCOVERY_RATE)
+    together = math.ceil(2 / (permutations + 1) * units / FALSE_DISCOVERY_RATE)
+    if given is not None and together > 1:
+        outcome = f"fewer than {together:,} cannot" if together <= units else "none can"
+        log.warning(
+            "With %s permutations, of %s %ss %s pass the false discovery rate. "
+            "Leave --permutations off to draw enough.",
+            f"{permutations:,}",
+            f"{units:,}",
+            layout.noun,
+            outcome,
+        )
+    return permutations
+
+
+def _warn_of_constant_fields(found: Autocorrelation) -> None:
+    for name, pattern in (("observed", found.truth), ("forecast", found.pred)):
+        if pattern is None or not pattern.constant_slots:
+            continue
+        what = f"The {name} {found.channel} is constant, the same in every {found.layout.noun},"
+        if pattern.moran is None:
+            log.warning("%s so it has no Moran's I and no clusters.", what)
+        else:
+            share = f"{pattern.constant_slots:,} of {found.observed_slots:,}"
+            log.info("%s in %s slots. These have no Moran's I, and are left out.", what, share)
+
+
+def _table(found: Autocorrelation) -> geopandas.GeoDataFrame:
+    columns = {"neighbours": np.diff(found.neighbours.indptr)}
+    for name, pattern in (("truth", found.truth), ("pred", found.pred)):
+        if pattern is not None:
+            columns[name] = pattern.clusters.field
+            columns[f"local_{name}"] = pattern.clusters.local
+            columns[f"p_{name}"] = pattern.clusters.p_values
+            columns[f"cluster_{name}"] = pattern.clusters.labels
+    if found.agreement is not None:
+        columns["error"] = columns["pred"] - columns["truth"]
+        columns["rmse"] = found.agreement.rmse
+    return layer_of(found.layout.regions, found.layout.covered, columns)
+
+
+def _write(
+    found: Autocorrelation, table: geopandas.GeoDataFrame, folder: Path, model: str | None
+) -> tuple[Path, ...]:
+    """Write every file, then move them all into place, and remove those of an earlier call."""
+    written = []
+    with ExitStack() as drafts:
+
+        def draft(name: str) -> Path:
+            written.append(folder / name)
+            return drafts.enter_context(replacing(folder / name, overwrite=True))
+
+        for name, figure in draw_figures(found, model):
+            save_figure(figure, draft(name))
+        if table.crs is not None:
+            write_layer(table, draft(_LAYER))
+        values = table.drop(columns="geometry")
+        write_table(pa.Table.from_pandas(values, preserve_index=False), draft(_TABLE))
+    for stale in {folder / name for name in _FILES}.difference(written):
+        stale.unlink(missing_ok=True)
+    return tuple(written)

@@ -1,0 +1,85 @@
+"""What pictures and the report share of a map: its shapes, its extent and its colours."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import shapely
+
+from flowprep._exchange.layout import Layout
+from flowprep._regions.arrays import Array, Bounds, Floats
+from flowprep._regions.grid import Grid, cell_boxes
+from flowprep._regions.projection import LONLAT, reproject
+from flowprep._regions.regions import Regions
+
+# ColorBrewer's RdBu, which stays distinct with any colour blindness; in the order of LABELS.
+CLUSTER_COLOURS = ("#e9e9e7", "#ca0020", "#92c5de", "#0571b0", "#f4a582", "#4d4d4d")
+FLOW_SCALE = "YlGnBu"
+ERROR_SCALE = "PuOr_r"
+
+
+def is_placed(layout: Layout) -> bool:
+    return layout.regions.crs is not None
+
+
+def can_map(layout: Layout) -> bool:
+    """An array without bounds is still a picture. Regions without shapes are not."""
+    return layout.grid is not None or is_placed(layout)
+
+
+def grid_bounds(grid: Grid) -> Bounds:
+    """The grid's extent in degrees, or in cells if it has no place."""
+    return grid.bounds or (0, 0, grid.cols, grid.rows)
+
+
+def lonlat_shapes(regions: Regions) -> Array:
+    assert regions.geometry is not None and regions.crs is not None
+    return reproject(regions.geometry, regions.crs, LONLAT)
+
+
+def shapes_of(layout: Layout) -> Array:
+    """The shapes of the covered regions or cells."""
+    if (grid := layout.grid) is not None:
+        return cell_boxes(Grid(grid.cols, grid.rows, grid_bounds(grid)))[layout.covered]
+    return lonlat_shapes(layout.regions)
+
+
+def aspect(layout: Layout, view: Bounds) -> float:
+    """How much longer a step north is on the ground than the same step east."""
+    return 1 / math.cos(math.radians((view[1] + view[3]) / 2)) if is_placed(layout) else 1.0
+
+
+def view_of(layout: Layout, shapes: Array, flows: Floats) -> Bounds:
+    """The extent to show: everything, unless nearly all flow lies in a small part of it."""
+    if layout.grid is not None:
+        return grid_bounds(layout.grid)
+    # Each region counts with its largest part, so a far island of a city zone is out of view.
+    parts, owner = shapely.get_parts(shapes, return_index=True)
+    order = np.lexsort((shapely.area(parts) + 1e-9 * shapely.length(parts), owner))
+    largest = np.full(len(shapes), None)
+    largest[owner[order]] = parts[order]
+    view = shapely.total_bounds(largest)
+    if (flows := np.abs(flows)).sum() > 0:
+        ranked = np.argsort(-flows)
+        busy = ranked[: np.searchsorted(np.cumsum(flows[ranked]), 0.999 * flows.sum()) + 1]
+        core = shapely.total_bounds(largest[busy])
+        if 0 < 5 * np.prod(core[2:] - core[:2]) < np.prod(view[2:] - view[:2]):
+            view = core + np.tile(core[2:] - core[:2], 2) * [-0.1, -0.1, 0.1, 0.1]
+    margin = max(0.02 * float((view[2:] - view[:2]).max()), 1e-4)
+    west, south, east, north = (view + margin * np.array([-1, -1, 1, 1])).tolist()
+    return west, south, east, north
+
+
+def lines_of(shapes: Array) -> tuple[list[Floats], Array]:
+    """The coordinates of every ring, line or point of the shapes, and the shape that each is of.
+
+    Outer rings run one way and holes the other, so that a fill leaves the holes open.
+    """
+    parts, owner = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
+    if (shapely.get_dimensions(parts) == 2).any():
+        parts, polygon = shapely.get_rings(parts, return_index=True)
+        owner = owner[polygon]
+    sizes = shapely.get_num_coordinates(parts)
+    lines = np.split(shapely.get_coordinates(parts), np.cumsum(sizes[sizes > 0])[:-1])
+    return (lines if sizes.any() else []), owner[sizes > 0]
