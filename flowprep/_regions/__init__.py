@@ -1,0 +1,1 @@
+"""Regions, their geometry, and which one a point falls in."""
