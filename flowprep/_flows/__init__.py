@@ -1,0 +1,1 @@
+"""Records counted by region and slot."""

@@ -1,0 +1,218 @@
+"""``flowprep partition``: from stored records to regions, flows, OD and a raster."""
+
+from __future__ import annotations
+
+import pkgutil
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from flowprep._base.clock import check_zone
+from flowprep._base.errors import FlowError
+from flowprep._base.units import parse_distance, parse_duration, parse_moment
+from flowprep._base.workers import Workers
+from flowprep._flows.counting import chunk_length, key_records, write_flows
+from flowprep._flows.partition import Partition, existing_name
+from flowprep._flows.period import complete_slots, millis, observed_slots, slot_length
+from flowprep._flows.raster import check_raster, lay_raster
+from flowprep._flows.rules import RULES, choose_rule
+from flowprep._flows.schemes import SCHEMES, Division, Options
+from flowprep._flows.shortfall import check_counted
+from flowprep._flows.store import Stored, finish_partition, stage_partition
+from flowprep._flows.survey import Survey, When
+from flowprep._flows.zarr_writer import CHANNELS
+from flowprep._records.store import Records
+from flowprep._regions.grid import Grid, parse_bbox, parse_grid
+from flowprep._workspace.step import Step
+from flowprep._workspace.workspace import Workspace
+
+_DEFAULT_SLOT_MINUTES = 30
+
+
+@dataclass(frozen=True)
+class _Job:
+    name: str
+    scheme: str
+    flow: str | None
+    when: When
+    options: Options
+    division: Division | None = None  # regions, and their raster, to keep as they are
+    grid: Grid | None = None
+
+
+def partition(
+    workspace: str | Path | None = None,
+    *,
+    scheme: str | None = None,
+    grid: str | Sequence[int] | None = None,
+    cell: str | float | None = None,
+    bbox: str | Sequence[float] | None = None,
+    zones: Any = None,
+    zone_id: str | None = None,
+    zones_crs: str | None = None,
+    roads: Any = None,
+    road_class: str | None = None,
+    road_column: str | None = None,
+    snap: str | float | None = None,
+    resolution: int | None = None,
+    alpha: float | None = None,
+    regions: int | None = None,
+    max_share: float | None = None,
+    learn_until: str | date | None = None,
+    slot: str | timedelta | None = None,
+    from_: str | date | None = None,
+    to: str | date | None = None,
+    flow: str | None = None,
+    tz: str | None = None,
+    name: str | None = None,
+    update: bool = False,
+    scheduler: str | None = None,
+) -> Partition:
+    """Count the workspace's records by region and slot, and make that the current partition.
+
+    The arguments are the flags of ``flowprep partition``, with ``from_`` for ``--from``. ``zones``
+    and ``roads`` are paths or GeoDataFrames.
+    """
+    options = Options(
+        grid=None if grid is None else parse_grid(grid),
+        cell=None if cell is None else parse_distance(cell, "--cell"),
+        bbox=None if bbox is None else parse_bbox(bbox),
+        zones=zones,
+        zone_id=zone_id,
+        zones_crs=zones_crs,
+        roads=roads,
+        road_class=road_class,
+        road_column=road_column,
+        snap=None if snap is None else parse_distance(snap, "--snap"),
+        resolution=resolution,
+        alpha=alpha,
+        regions=regions,
+        max_share=max_share,
+        learn_until=None if learn_until is None else parse_moment(learn_until, "--learn-until"),
+    )
+    when = When(
+        _DEFAULT_SLOT_MINUTES if slot is None else slot_length(parse_duration(slot, "--slot")),
+        None if from_ is None else millis(parse_moment(from_, "--from")),
+        None if to is None else millis(parse_moment(to, "--to")),
+        None if tz is None else check_zone(tz),
+    )
+    if not update:
+        scheme = _choose_scheme(scheme, options)
+        job = _Job(
+            Workspace.check_name(scheme if name is None else name), scheme, flow, when, options
+        )
+    elif kept := _given(options) + [
+        flag
+        for flag, value in {"scheme": scheme, "slot": slot, "flow": flow, "tz": tz}.items()
+        if value
+    ]:
+        raise FlowError(
+            f"--update keeps the partition's regions and slots. Leave out {_flag(kept[0])}."
+        )
+
+    opened = Workspace.open(workspace, missing_ok=True)
+    _stored_records(opened)
+    with opened.step() as step, Workers(scheduler) as workers:
+        if update:
+            job = _update_job(Partition(opened, existing_name(step.manifest, name)), when)
+        _build(step, _stored_records(opened), job, workers)
+    return Partition(opened, job.name)
+
+
+def _stored_records(workspace: Workspace) -> Records:
+    records = Records.of(workspace.manifest)
+    if records is None:
+        raise FlowError(f"{workspace.root} has no records yet. Run `flowprep ingest FILE` first.")
+    return records
+
+
+def _choose_scheme(scheme: str | None, options: Options) -> str:
+    """The scheme named, or else the simplest that takes all the flags given."""
+    given = [option for option in _given(options) if option not in ("grid", "cell", "bbox")]
+    if scheme is None:
+        fitting = [name for name, entry in SCHEMES.items() if set(given) <= set(entry.options)]
+        if not _given(options) or not fitting:
+            raise FlowError(
+                f"Choose the regions with --scheme ({', '.join(SCHEMES)}), as in "
+                "--scheme grid --grid 32x32, or --scheme taz --zones FILE."
+            )
+        return fitting[0]
+    if scheme not in SCHEMES:
+        raise FlowError(f"--scheme {scheme} is not known. Give one of {', '.join(SCHEMES)}.")
+    for option in given:
+        if option not in SCHEMES[scheme].options:
+            takers = " or ".join(name for name, entry in SCHEMES.items() if option in entry.options)
+            raise FlowError(f"{_flag(option)} is for --scheme {takers}, not {scheme}.")
+    return scheme
+
+
+def _given(options: Options) -> list[str]:
+    return [field.name for field in fields(options) if getattr(options, field.name) is not None]
+
+
+def _flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def _update_job(old: Partition, when: When) -> _Job:
+    """The same regions, raster and first slot, up to the latest records."""
+    entry = old.workspace.manifest["partitions"][old.name]
+    if entry["revision"] is None:
+        raise FlowError(
+            f"The partition {old.name} was imported, so there are no records to update it from. "
+            "Run `flowprep import` on the longer array."
+        )
+    start = millis(old.times[0]) if when.start is None else when.start
+    learned = entry["learned_until"] and datetime.fromisoformat(entry["learned_until"])
+    return _Job(
+        old.name,
+        old.scheme,
+        entry["flow"],
+        When(old.slot_minutes, start, when.stop, old.timezone),
+        Options(),
+        Division(old.regions, learned, entry["details"]),
+        old.grid,
+    )
+
+
+def _build(step: Step, records: Records, job: _Job, workers: Workers) -> None:
+    if job.when.timezone and records.timezone not in (None, job.when.timezone) and not job.division:
+        raise FlowError(f"The records were ingested in {records.timezone}. Leave out --tz.")
+    flow = choose_rule(records, job.flow)
+    survey = Survey(step, records, RULES[flow], job.when, workers)
+    folder = stage_partition(step, job.name)
+    workers.require_visible([folder, survey.parts[0].path])
+    division = job.division or pkgutil.resolve_name(SCHEMES[job.scheme].divide)(job.options, survey)
+    regions = division.regions
+    check_raster(job.scheme, regions, job.options)
+
+    frame = survey.frame(regions)
+    keyed = key_records(survey, frame, folder)
+    check_counted(survey, regions, keyed)
+    grid = job.grid if job.division else lay_raster(regions, job.options, keyed.held)
+    by_region, by_slot = write_flows(survey, frame, keyed, folder)
+
+    observed = observed_slots(frame.period, survey.days, frame.timezone)
+    pace = by_slot[1] if by_slot[1].any() else by_slot[0]
+    stored = Stored(
+        job.scheme,
+        regions,
+        frame.period,
+        observed,
+        by_region,
+        chunk_length(survey, frame),
+        keyed.totals[2] if survey.rule.has_od else None,
+        complete_slots(frame.period, survey.days, pace, observed),
+        grid=grid,
+        timezone=frame.timezone,
+        channels=[name for name, total in zip(CHANNELS, by_region, strict=True) if total.any()],
+        flow=flow,
+        revision=records.revision,
+        learned_until=division.learned_until,
+        unassigned=dict(sorted(keyed.unassigned.items())),
+        details=division.details,
+        held=keyed.held,
+    )
+    finish_partition(step, job.name, stored)

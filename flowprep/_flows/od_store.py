@@ -1,0 +1,40 @@
+"""Sparse OD on disk: Parquet files that each hold a run of departure slots, in order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from flowprep._flows.zarr_writer import whole_file
+from flowprep._records.store import read_part, unpack
+from flowprep._regions.arrays import Array
+from flowprep._regions.columns import number_table
+
+OD = "od"
+OD_SCHEMA = pa.schema(
+    dict.fromkeys(("depart", "arrive", "origin", "destination", "trips"), pa.int32())
+)
+
+
+def write_od(folder: Path, first_slot: int, columns: Mapping[str, Array]) -> None:
+    """Write the rows that depart from ``first_slot`` up to the next file's first slot."""
+    table = number_table({name: np.asarray(columns[name], np.int32) for name in OD_SCHEMA.names})
+    with whole_file(folder / OD / f"{first_slot:08d}.parquet") as draft:
+        pq.write_table(
+            table, draft, compression="lz4", use_dictionary=False, write_statistics=False
+        )
+
+
+def read_od(folder: Path, start: int, stop: int) -> Iterator[pa.Table]:
+    """The rows that depart in slots ``start`` to ``stop``, a file at a time."""
+    paths = sorted((folder / OD).glob("[0-9]*.parquet"))
+    firsts = [int(path.stem) for path in paths]
+    for path, first, end in zip(paths, firsts, [*firsts[1:], stop], strict=False):
+        if first < stop and end > start:
+            table = read_part(path)
+            low, high = np.searchsorted(unpack(table["depart"], np.int32)[0], [start, stop])
+            yield table.slice(int(low), max(int(high - low), 0))

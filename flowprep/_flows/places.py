@@ -1,0 +1,151 @@
+"""Where a trip's end is: by its coordinates, its station's coordinates, or its region's id."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from flowprep._base.ids import match_ids
+from flowprep._records.store import read_part, unpack
+from flowprep._regions.arrays import Array, Floats, Indices
+from flowprep._regions.regions import Regions, units_of
+
+ENDS = ("start", "end")
+# In place of a region's index:
+OUTSIDE = -1
+MISSING = -2
+UNKNOWN_ID = -3
+
+
+@dataclass(frozen=True)
+class Stations:
+    """The stored station table. A station without a place has NaN."""
+
+    ids: list[str]
+    lon: Floats
+    lat: Floats
+
+    @classmethod
+    def read(cls, path: Path) -> Stations:
+        table = read_part(path)
+        return cls(table["station_id"].to_pylist(), floats(table["lon"]), floats(table["lat"]))
+
+    def places_of(self, ids: Sequence[str]) -> tuple[Floats, Floats]:
+        """The coordinates of these ids, NaN for one that is not in the table."""
+        station = match_ids(ids, self.ids)
+        return np.append(self.lon, np.nan)[station], np.append(self.lat, np.nan)[station]
+
+
+def floats(column: pa.ChunkedArray) -> Floats:
+    """A column of coordinates, with NaN for null."""
+    values, present = unpack(column, np.float64)
+    return np.where(present, values, np.nan) if column.null_count else values
+
+
+def coded(column: pa.ChunkedArray) -> tuple[list[str], Array]:
+    """A column of ids as its distinct texts, and each row's index among them, or -1 for null."""
+    if column.null_count == len(column):
+        return [], np.full(len(column), -1, dtype=np.int32)
+    if not pa.types.is_dictionary(column.type):
+        column = column.dictionary_encode()
+    array = column.unify_dictionaries().combine_chunks()
+    codes, present = unpack(pa.chunked_array([array.indices]), np.int32)
+    return array.dictionary.to_pylist(), np.where(present, codes, -1)
+
+
+def points(table: pa.Table, stations: Stations | None) -> Iterator[tuple[Floats, Floats]]:
+    """The known coordinates of a part's fixes, or of its starts and then its ends."""
+    names = table.column_names
+    for prefix in ("", "start_", "end_"):
+        lon = lat = np.full(table.num_rows if f"{prefix}id" in names else 0, np.nan)
+        if f"{prefix}lon" in names:
+            lon, lat = floats(table[f"{prefix}lon"]), floats(table[f"{prefix}lat"])
+        unknown = np.isnan(lon)
+        if unknown.any() and stations is not None and f"{prefix}id" in names:
+            ids, codes = coded(table[f"{prefix}id"])
+            x, y = (np.append(values, np.nan)[codes] for values in stations.places_of(ids))
+            lon, lat = np.where(unknown, x, lon), np.where(unknown, y, lat)
+            unknown = np.isnan(lon)
+        if not unknown.all():
+            yield (lon[~unknown], lat[~unknown]) if unknown.any() else (lon, lat)
+
+
+class Placer:
+    """Places the records of one task in regions, and notes which pieces of them held one."""
+
+    def __init__(self, regions: Regions, stations: Stations | None) -> None:
+        self._regions = regions
+        self._stations = stations
+        self._by_id = regions.kind in ("points", "none")
+        # The last entry is for -1, outside.
+        self._owner = np.append(regions._piece_owner, np.int32(OUTSIDE))
+        self._held = np.zeros(len(self._owner), dtype=bool)
+
+    @property
+    def held(self) -> Array:
+        """Which of the regions' pieces held a record."""
+        return self._held[:-1]
+
+    def columns(self, available: Sequence[str]) -> list[str]:
+        """Those of a part's columns that placing its trips needs."""
+        needed = []
+        for end in ENDS:
+            needed += [f"{end}_lon", f"{end}_lat"]
+            if self._by_id or self._stations is not None or f"{end}_lon" not in available:
+                needed.append(f"{end}_id")
+        return needed
+
+    def locate(self, lon: Floats, lat: Floats) -> Indices:
+        """The region of each point, or ``OUTSIDE``."""
+        pieces = self._regions._locate_pieces(lon, lat).astype(np.intp)
+        self._held[pieces] = True
+        found: Indices = self._owner.take(pieces)
+        return found
+
+    def place(self, table: pa.Table, end: str) -> Indices:
+        """The region of each trip's ``start`` or ``end``, or why it has none."""
+        names = table.column_names
+        region = np.full(table.num_rows, MISSING, dtype=np.int32)
+        ids, codes = coded(table[f"{end}_id"]) if f"{end}_id" in names else ([], None)
+        if codes is not None and self._by_id:
+            region = np.append(self._named(ids), np.int32(MISSING))[codes]
+        can_locate = not self._by_id or self._regions._lookup is not None
+        if f"{end}_lon" in names and can_locate:
+            lon, lat = floats(table[f"{end}_lon"]), floats(table[f"{end}_lat"])
+            if self._by_id or table[f"{end}_lon"].null_count:
+                rows = np.flatnonzero((region == MISSING) & ~np.isnan(lon))
+                region[rows] = self.locate(lon[rows], lat[rows])
+            else:
+                region = self.locate(lon, lat)
+        if codes is not None and not self._by_id:
+            rows = np.flatnonzero((region == MISSING) & (codes >= 0))
+            used = np.flatnonzero(np.bincount(codes[rows], minlength=len(ids)))
+            regions = np.empty(len(ids), dtype=np.int32)
+            regions[used] = self._place_ids([ids[code] for code in used])
+            region[rows] = regions[codes[rows]]
+        return region
+
+    def _place_ids(self, ids: list[str]) -> Indices:
+        if self._stations is None:
+            return self._named(ids)
+        lon, lat = self._stations.places_of(ids)
+        return np.where(np.isnan(lon), np.int32(UNKNOWN_ID), self.locate(lon, lat))
+
+    def _named(self, ids: list[str]) -> Indices:
+        known, owner = self._unit_ids
+        region: Indices = np.append(owner, np.int32(UNKNOWN_ID))[match_ids(ids, known)]
+        self._held[:-1] |= np.isin(self._owner[:-1], region)
+        return region
+
+    @cached_property
+    def _unit_ids(self) -> tuple[Array, Indices]:
+        """The ids that records use (for joined regions, their units'), and the region of each."""
+        regions, owner = self._regions, np.arange(len(self._regions), dtype=np.int32)
+        while (units := units_of(regions)) is not None:
+            regions, owner = units.regions, owner[units.owner]
+        return regions.ids, owner

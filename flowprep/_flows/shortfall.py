@@ -1,0 +1,75 @@
+"""Telling the user about records that did not count."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+import shapely
+
+from flowprep._base.errors import FlowError
+from flowprep._flows.counting import Keyed
+from flowprep._flows.survey import Survey, no_coordinates
+from flowprep._regions.arrays import Bounds
+from flowprep._regions.projection import describe, lonlat_bounds
+from flowprep._regions.regions import Regions
+
+log = logging.getLogger("flowprep")
+
+_WORTH_A_WARNING = 0.05
+
+
+def check_counted(survey: Survey, regions: Regions, keyed: Keyed) -> None:
+    """Refuse a partition in which nothing counts, and warn if much has no region."""
+    inflow, outflow, _ = keyed.totals
+    if inflow + outflow == 0:
+        raise _nothing_counts(survey, regions, keyed)
+    for reason, what in (
+        ("outside_regions", "lie outside every region"),
+        ("unknown_id", "have an id that matches no region or placed station"),
+    ):
+        lost = keyed.unassigned[f"start_{reason}"] + keyed.unassigned[f"end_{reason}"]
+        if lost > _WORTH_A_WARNING * (inflow + outflow + lost):
+            share = lost / (inflow + outflow + lost)
+            log.warning(f"{lost:,} starts and ends ({share:.0%}) {what}, and do not count.")
+
+
+def _nothing_counts(survey: Survey, regions: Regions, keyed: Keyed) -> FlowError:
+    if keyed.held.any():
+        if any(reason.endswith("outside_period") for reason in keyed.unassigned):
+            return FlowError("No record in the regions falls in the period. Check --from and --to.")
+        return FlowError(
+            "Nothing moves from one region to another, so this --flow counts nothing. "
+            "Give smaller regions, or another --flow."
+        )
+    if any(reason.endswith("unknown_id") for reason in keyed.unassigned):
+        theirs = ", ".join(sorted(survey.ids())[:3])
+        if survey.stations is not None:
+            return FlowError(
+                f"None of the records' ids ({theirs}) has a place in a region by the station "
+                "table. Check the table given to `flowprep ingest --stations`, and the regions."
+            )
+        return FlowError(
+            f"None of the records' ids ({theirs}) is a region's id ({', '.join(regions.ids[:3])}). "
+            "Name the column that holds them with --zone-id. If they are stations, give "
+            "`flowprep ingest` their table with --stations."
+        )
+    if regions.geometry is None or regions.crs is None or not survey.has_coordinates:
+        return no_coordinates()
+    ours, theirs_at = lonlat_bounds(regions.geometry, regions.crs), survey.extent()
+    west, south, east, north = theirs_at
+    remedy = "Check --bbox." if regions.kind == "cells" else "Check the file, and --zones-crs."
+    if not _meet(ours, theirs_at) and _meet(ours, (south, west, north, east)):
+        remedy = (
+            "They would fit with longitude and latitude swapped. If the records are the wrong way "
+            "round, ingest them into a new workspace with --col naming each; otherwise swap "
+            + ("--bbox, which is W,S,E,N." if regions.kind == "cells" else "them in the file.")
+        )
+    return FlowError(
+        f"The regions miss every record. The regions cover {describe(ours)}; "
+        f"the records cover {describe(theirs_at)}. {remedy}"
+    )
+
+
+def _meet(one: Bounds, other: Bounds) -> bool:
+    return bool(np.isfinite(one).all() and shapely.box(*one).intersects(shapely.box(*other)))

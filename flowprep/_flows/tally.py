@@ -1,0 +1,94 @@
+"""What a flow rule writes its counts into."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from flowprep._flows.period import Period
+from flowprep._flows.places import MISSING, OUTSIDE, UNKNOWN_ID, Placer, Stations
+from flowprep._records.store import Clock, wall_times
+from flowprep._regions.arrays import Array, Floats, Indices
+from flowprep._regions.regions import Regions
+
+NO_SLOT = np.iinfo(np.int64).min  # for a record without a time
+_REASONS = {OUTSIDE: "outside_regions", MISSING: "missing", UNKNOWN_ID: "unknown_id"}
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What records are counted into."""
+
+    regions: Regions
+    period: Period
+    timezone: str | None
+    stations: Stations | None
+
+
+class Tally:
+    """One task's counts, as keys: ``slot * regions + region`` for an end, and two for a move.
+
+    Give it every end, wherever and whenever it is. One that cannot count is noted in
+    ``unassigned`` with its first reason: no time or place, an unknown id, outside the regions,
+    outside the period.
+    """
+
+    def __init__(self, frame: Frame, clock: Clock) -> None:
+        self.period = frame.period
+        self.placer = Placer(frame.regions, frame.stations)
+        self.unassigned: Counter[str] = Counter()
+        self.inflow: list[Array] = []
+        self.outflow: list[Array] = []
+        self.moves: list[Array] = []
+        self._frame = frame
+        self._clock = clock
+
+    def slots(self, column: pa.ChunkedArray) -> Array:
+        """The slot of each time. It is below 0 before the period, and ``NO_SLOT`` for a null."""
+        times, present = wall_times(column, self._clock, self._frame.timezone)
+        slots = times - self.period.start
+        slots //= self.period.slot_ms
+        if column.null_count:
+            slots[~present] = NO_SLOT
+        return slots
+
+    def locate(self, lon: Floats, lat: Floats) -> Indices:
+        """The region of each point, or -1."""
+        return self.placer.locate(lon, lat)
+
+    def add_moves(self, depart: Array, origin: Array, arrive: Array, destination: Array) -> None:
+        """Count each move's outflow and inflow, each in its own slot, and OD where both count."""
+        leaving, left = self._keys(depart, origin, "start")
+        entering, entered = self._keys(arrive, destination, "end")
+        self.outflow.append(leaving[left])
+        self.inflow.append(entering[entered])
+        moves = leaving.astype(np.int64)
+        moves <<= 32
+        moves |= entering
+        self.moves.append(moves[left & entered])
+
+    def add_outflow(self, slot: Array, region: Array) -> None:
+        """Count departures that are not part of a move."""
+        keys, counts = self._keys(slot, region, "start")
+        self.outflow.append(keys[counts])
+
+    def add_inflow(self, slot: Array, region: Array) -> None:
+        """Count arrivals that are not part of a move."""
+        keys, counts = self._keys(slot, region, "end")
+        self.inflow.append(keys[counts])
+
+    def _keys(self, slot: Array, region: Array, end: str) -> tuple[Array, Array]:
+        """Each end's key, and whether it counts. The key of one that does not is arbitrary."""
+        counts = (region >= 0) & (slot >= 0) & (slot < self.period.slots)
+        lost = np.flatnonzero(~counts)
+        why = np.where(slot[lost] == NO_SLOT, MISSING, region[lost])
+        reasons = {name: why == code for code, name in _REASONS.items()}
+        for name, which in (reasons | {"outside_period": why >= 0}).items():
+            self.unassigned[f"{end}_{name}"] += int(np.count_nonzero(which))
+        keys = slot.astype(np.int32)
+        keys *= len(self._frame.regions)
+        keys += region
+        return keys, counts

@@ -1,0 +1,30 @@
+"""Public data, as published, against totals counted with pandas and shapely."""
+
+import flowprep
+
+
+def totals(made):
+    return tuple(made.summary()[key] for key in ("outflow", "inflow", "od"))
+
+
+def test_green_taxis_by_zone(tmp_path, real_data):
+    folder = real_data / "nyc-green"
+    flowprep.ingest(sorted(folder.glob("*.parquet")), workspace=tmp_path)
+    made = flowprep.partition(tmp_path, scheme="taz", grid="50x25")
+    assert (str(made.times[0]), len(made.times)) == ("2023-01-01T00:00:00", 365 * 48)
+    assert totals(made) == (784_656, 777_754, 777_087)
+    ids = made.regions.ids.tolist()
+    assert len(ids) == 260
+    assert made.counts()[:, :, ids.index("74")].sum(axis=0).tolist() == [38_670, 159_158]
+    assert made.od_matrix()[ids.index("74"), ids.index("75")] == 23_661
+    assert (~made.observed).sum() == 4
+
+
+def test_jersey_city_on_a_grid(tmp_path, real_data):
+    files = sorted((real_data / "jersey-city").glob("JC-20160*.csv.gz"))
+    flowprep.ingest(files, workspace=tmp_path)
+    made = flowprep.partition(tmp_path, grid="16x8", bbox="-74.10,40.69,-74.02,40.76")
+    assert (str(made.times[0]), len(made.times)) == ("2016-01-01T00:00:00", 213 * 48)
+    assert totals(made) == (113_408, 113_338, 113_338)
+    assert made.raster()[:, 1, 4, 11].sum() == 16_792
+    assert (~made.observed).sum() == 4 * 48 + 2

@@ -1,0 +1,95 @@
+"""The default period, the slots that were not observed, and bringing a partition up to date."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import flowprep
+from flowprep import FlowError
+from support.stored_trips import BBOX, od_rows, random_trips, random_zones, store_trips
+
+
+def counted(workspace, trips, **flags):
+    stored = {key: flags.pop(key) for key in ("clock",) if key in flags}
+    return flowprep.partition(store_trips(workspace, trips, **stored), grid="2x2", **flags)
+
+
+@pytest.mark.parametrize("rows", [6, 3000])
+def test_stray_dates_are_left_out_and_counted(tmp_path, rows):
+    strays = [random_trips(1, 1, start=day) for day in ("1970-01-01", "2088-05-01")]
+    made = counted(tmp_path, pd.concat([random_trips(rows, days=1), *strays]))
+    assert (made.times[0], len(made.times)) == (np.datetime64("2024-01-08"), 48)
+    assert made.summary()["unassigned"]["start_outside_period"] == 2
+
+
+def test_a_thin_day_at_the_edge_is_stray_but_one_inside_is_not(tmp_path):
+    days = {"2024-01-07": 9, "2024-01-08": 1000, "2024-01-09": 9, "2024-01-11": 1000}
+    days |= {"2024-01-12": 1000, "2024-01-13": 1000, "2024-01-14": 10}
+    trips = pd.concat(random_trips(rows, 1, start=day) for day, rows in days.items())
+    made = counted(tmp_path, trips, slot="1d")
+    assert made.times[0] == np.datetime64("2024-01-08")
+    assert made.observed.tolist() == [True, True, False, True, True, True, True]
+
+
+def test_from_is_included_and_to_is_not(tmp_path):
+    trips = random_trips(3, 1)
+    trips["start_time"] = pd.to_datetime(
+        ["2024-01-08 05:59", "2024-01-08 06:00", "2024-01-08 07:00"]
+    )
+    made = counted(tmp_path, trips, from_="2024-01-08 06:00", to="2024-01-08 07:00")
+    assert made.counts()[:, 1].sum(axis=1).tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(("day", "odd"), [("2024-03-10", [4, 5]), ("2024-11-03", [2, 3])])
+def test_skipped_and_repeated_hours_are_not_observed(tmp_path, day, odd):
+    made = counted(tmp_path, random_trips(200, 1, start=day))
+    assert np.flatnonzero(~made.observed).tolist() == odd
+
+
+def test_instants_count_in_local_wall_time(tmp_path):
+    trips = random_trips(1, 1).assign(start_time=pd.Timestamp("2024-07-02 03:10"))
+    made = counted(tmp_path, trips, clock="utc")
+    assert made.times[made.counts()[:, 1].sum(axis=1) > 0] == [np.datetime64("2024-07-01T23:00")]
+
+
+def test_too_many_slots_are_refused(tmp_path):
+    store_trips(tmp_path, pd.concat([random_trips(50, 2, start="1990-01-01"), random_trips(50, 2)]))
+    with pytest.raises(FlowError, match=r"over 20 years.*--from"):
+        flowprep.partition(tmp_path, grid="2x2")
+    with pytest.raises(FlowError, match="slots times regions"):
+        flowprep.partition(tmp_path, grid="100x100", slot="1min", from_="2023-01-01")
+
+
+@pytest.mark.parametrize(
+    ("stops", "complete"), [("14:10", 96 + 28), ("14:30", 96 + 29), ("23:59:59", 144)]
+)
+def test_a_slot_that_is_still_filling_is_not_complete(tmp_path, stops, complete):
+    trips = random_trips(12_000)
+    made = counted(tmp_path, trips[trips["start_time"] < f"2024-01-10 {stops}"])
+    assert (len(made.times), made.complete_slots) == (144, complete)
+
+
+def test_a_service_that_closes_for_the_night_has_a_complete_last_day(tmp_path):
+    trips = random_trips(6000)
+    assert counted(tmp_path, trips[trips["start_time"].dt.hour < 22]).complete_slots == 144
+
+
+def test_update_keeps_regions_and_raster_and_equals_a_fresh_count(tmp_path):
+    zones = random_zones(crs="EPSG:32618").assign(zone_id=[*"abcdefghijka"])
+    old = flowprep.partition(
+        store_trips(tmp_path, random_trips()), zones=zones, grid="5x4", slot="1h"
+    )
+    fingerprint = old.regions.fingerprint
+    store_trips(tmp_path, random_trips(days=2, seed=1, start="2024-01-11"))
+    assert flowprep.open_partition(tmp_path).stale
+
+    new = flowprep.partition(tmp_path, update=True)
+    assert (new.name, new.grid, new.regions.fingerprint) == (old.name, old.grid, fingerprint)
+    assert (len(new.times), new.stale) == (5 * 24, False)
+    fresh = flowprep.partition(tmp_path, zones=zones, slot="1h", name="fresh")
+    np.testing.assert_array_equal(new.counts(), fresh.counts())
+    assert od_rows(new) == od_rows(fresh)
+    with pytest.raises(FlowError, match="replaced or removed"):
+        old.counts()
+    with pytest.raises(FlowError, match="Leave out --bbox"):
+        flowprep.partition(tmp_path, update=True, bbox=BBOX)
