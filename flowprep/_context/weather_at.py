@@ -1,0 +1,44 @@
+"""Stored weather, looked up by time, with the moment at which each value became known."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+Times = NDArray[np.datetime64]
+
+DAY_SECONDS = 86_400
+ALWAYS = np.datetime64("0001-01-01", "s")
+
+
+def weather_at(
+    table: pa.Table, entry: Mapping[str, Any], times: Times
+) -> tuple[tuple[str, ...], NDArray[np.float32], Times, dict[str, tuple[str, ...]]]:
+    """Names, values, when they are known, and categories. The table's first column is its time.
+
+    A row holds from its time for one step. It may sum up that step, so it is known at its end.
+    """
+    step = np.timedelta64(entry["step_seconds"], "s")
+    stamps = table.column(0).to_numpy().astype("datetime64[s]")
+    row = (np.searchsorted(stamps, times, side="right") - 1).clip(0)
+    covered = (stamps[row] <= times) & (times < stamps[row] + step)
+
+    names = tuple(table.column_names[1:])
+    values = np.full((len(times), len(names)), np.nan, np.float32)
+    categories = {}
+    for position, (name, column) in enumerate(zip(names, table.columns[1:], strict=True)):
+        if pa.types.is_string(column.type):
+            coded = column.combine_chunks().dictionary_encode()
+            categories[name] = tuple(coded.dictionary.to_pylist())
+            column = coded.indices.cast(pa.float32())
+        values[covered, position] = column.to_numpy(zero_copy_only=False)[row[covered]]
+
+    if entry["forecast"]:
+        known = np.full(len(times), ALWAYS)
+    elif entry["step_seconds"] == DAY_SECONDS:
+        known = times.astype("datetime64[D]") + step
+    else:
+        known = np.where(covered, stamps[row], times) + step
+    return names, values, known[:, None].repeat(len(names), axis=1), categories
