@@ -94,6 +94,10 @@ class Workspace:
                 with suppress(OSError):
                     folder.rmdir()
 
+    def scratches(self) -> list[Path]:
+        """The scratch folders that hold unfinished work."""
+        return sorted(path for path in (self.root / _SCRATCH).glob("*") if path.is_dir())
+
     @staticmethod
     def check_name(name: str) -> str:
         """Return a name for a partition or a run, if it is a safe folder name."""
