@@ -1,0 +1,103 @@
+"""Cutting text into blocks of whole rows, in UTF-8, and hashing it on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import IO
+
+from flowprep._tables import limits
+from flowprep._tables.content import StreamDigests, range_digests
+from flowprep._tables.encodings import Narrower, is_wide, to_utf8
+from flowprep._tables.model import Source, Task
+from flowprep._tables.quoting import count_lines, next_row
+from flowprep._tables.streams import open_file, open_stream, read_range
+
+_MOST_LINES = 1_000_000  # in a block, as memory goes by lines where they are very short
+
+
+def is_divisible(source: Source) -> bool:
+    """Whether a text can be read by byte ranges; if not, it is read as one stream."""
+    layout = source.layout
+    return source.location.is_plain and not layout.bare_returns and not is_wide(layout.encoding)
+
+
+class Blocks:
+    """A task's rows below the header, as (bytes, number of lines). Each ends in a line feed."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._source = task.source
+        self.digests = b""  # set once the last block has been taken
+
+    def __iter__(self) -> Iterator[tuple[bytes, int]]:
+        for data in self._range() if is_divisible(self._source) else self._stream():
+            if data and not data.endswith(b"\n"):
+                data += b"\n"
+            self._check_line_lengths(data)
+            yield from self._counted(to_utf8(data, self._source.layout.encoding))
+
+    def _range(self) -> Iterator[bytes]:
+        source, task = self._source, self._task
+        with open_file(source.name, source.location.path) as file:
+            start = self._cut(file, task.start)
+            data = read_range(source.name, file, start, max(start, self._cut(file, task.stop)))
+            self.digests = range_digests(task, file, data, start)
+        yield data
+
+    def _cut(self, file: IO[bytes], position: int) -> int:
+        """The start of the row at or after `position`. Both tasks that meet there find the same."""
+        source, first = self._source, self._source.layout.skip_bytes
+        if position <= first or position >= source.size:
+            return min(max(position, first), source.size)
+        start = max(first, position - limits.QUOTED_ROW_BYTES - 1)
+        for reach in (1 << 12, limits.LINE_BYTES):
+            stop = min(position + reach + limits.QUOTED_ROW_BYTES, source.size)
+            window = read_range(source.name, file, start, stop)
+            if stop == source.size:
+                window += b"\n"
+            elif window.find(b"\n", position - start - 1, position - start + reach) < 0:
+                continue
+            cut = next_row(window, position - start, source.layout)
+            assert cut is not None
+            return min(start + cut, source.size)
+        raise limits.long_line(source.name)
+
+    def _stream(self) -> Iterator[bytes]:
+        source, layout, size = self._source, self._source.layout, self._task.block_size
+        digests, narrow = StreamDigests(), Narrower(layout.encoding, layout.bare_returns)
+        held, to_skip, ended = b"", layout.skip_bytes, False
+        with open_stream(source.name, source.location) as stream:
+            while not ended:
+                raw = stream.read(max(size, limits.MB // 2))
+                digests.add(raw)
+                piece, ended = narrow(raw), not raw
+                held += piece[to_skip:]
+                to_skip = max(0, to_skip - len(piece))
+                if ended and held and not held.endswith(b"\n"):
+                    held += b"\n"
+                self._check_line_lengths(held)
+                # A cut needs to see as far ahead as a row with line breaks can reach.
+                reach = len(held) - (0 if ended else limits.QUOTED_ROW_BYTES)
+                safe = held.rfind(b"\n", 0, max(reach, 0)) + 1
+                while safe > 0 and (ended or safe >= size // 2):
+                    cut = next_row(held, min(size, safe), layout)
+                    assert cut is not None
+                    block, held, safe = held[:cut], held[cut:], safe - cut
+                    yield block
+        self.digests = digests.finish()
+
+    def _check_line_lengths(self, data: bytes) -> None:
+        start = 0
+        while len(data) - start > limits.LINE_BYTES:
+            start = data.rfind(b"\n", start, start + limits.LINE_BYTES) + 1
+            if not start:
+                raise limits.long_line(self._source.name)
+
+    def _counted(self, data: bytes) -> Iterator[tuple[bytes, int]]:
+        lines = count_lines(data)
+        cut = next_row(data, len(data) // 2, self._source.layout) if lines > _MOST_LINES else None
+        if cut and cut < len(data):
+            yield from self._counted(data[:cut])
+            yield from self._counted(data[cut:])
+        elif lines:
+            yield data, lines

@@ -1,0 +1,161 @@
+"""Parsing a block of delimited text. Arrow alone reads a clean block; `repair` sorts the others."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from flowprep._tables.arrays import malformed_rows, matches, readable, single, slices, take, to_mask
+from flowprep._tables.model import Batch, Indices, Layout, Wanted
+from flowprep._tables.quoting import line_offsets, open_lines
+from flowprep._tables.repair import repair
+
+BAD_BYTES = "bytes outside the encoding (see --encoding)"
+
+_ARROW_BLOCK = 1 << 18  # small enough to stay in the processor's cache while it is converted
+_UTF8 = (
+    r"^(?:[\x00-\x7f]|[\xc2-\xdf][\x80-\xbf]"
+    r"|(?:\xe0[\xa0-\xbf]|[\xe1-\xec\xee\xef][\x80-\xbf]|\xed[\x80-\x9f])[\x80-\xbf]"
+    r"|(?:\xf0[\x90-\xbf]|[\xf1-\xf3][\x80-\xbf]|\xf4[\x80-\x8f])[\x80-\xbf]{2})*$"
+)
+
+Columns = dict[int, pa.Array]
+
+
+def parse_block(data: bytes, lines: int, first_line: int, layout: Layout, wanted: Wanted) -> Batch:
+    """The wanted columns of a block of `lines` lines, of which the first is number `first_line`."""
+    columns = _parse_clean(data, lines, layout, wanted)
+    if columns is None:
+        return _parse_untidy(data, first_line, layout, wanted)
+
+    def original_text(rows: Indices) -> pa.Array:
+        return readable(take(slices(data, line_offsets(data)), rows))
+
+    return Batch(columns, lines, lines, lambda rows: rows + first_line, original_text)
+
+
+def _parse_clean(data: bytes, lines: int, layout: Layout, wanted: Wanted) -> Columns | None:
+    """The columns, if each line is one good row."""
+    if layout.padded or layout.least_width or _ends_open(data, layout):
+        return None
+    try:
+        try:
+            columns = _parse(data, layout, wanted)
+        except pa.ArrowInvalid as error:
+            if "conversion error" not in str(error):
+                raise
+            columns = _hinted(_parse(data, layout, dict.fromkeys(wanted)), layout, wanted)
+    except pa.ArrowInvalid:
+        return None
+    if len(next(iter(columns.values()))) != lines or _may_hold_filler(columns, lines, layout):
+        return None
+    # A carriage return alone ends a row too, and could make up for an empty line in the count.
+    if b"\r" in data and _has_bare_return(data):
+        return None
+    return columns
+
+
+def _has_bare_return(data: bytes) -> bool:
+    values = np.frombuffer(data, np.uint8)
+    pieces = (
+        values[start : start + _ARROW_BLOCK + 1] for start in range(0, len(data), _ARROW_BLOCK)
+    )
+    return any(((piece[:-1] == 13) & (piece[1:] != 10)).any() for piece in pieces)
+
+
+def _ends_open(data: bytes, layout: Layout) -> bool:
+    """Arrow lets the end of the data close a quote, which no other line's end does."""
+    last = data[data.rfind(b"\n", 0, -1) + 1 :]
+    return b'"' in last and bool(open_lines(last, line_offsets(last), layout)[0])
+
+
+def _may_hold_filler(columns: Columns, rows: int, layout: Layout) -> bool:
+    """Whether in some row every wanted column is blank or holds its own name."""
+    suspects = np.arange(rows)
+    for position in sorted(columns, key=lambda position: columns[position].type == pa.string()):
+        column = columns[position]
+        if len(suspects) < rows:
+            column = take(column, suspects)
+        name = layout.header[position] if layout.header else ""
+        if column.type == pa.string():
+            pattern = rf"(?i)^[\s\x00\x1a\x{{feff}}#\"]*(?:{re.escape(name)})?[\s\"]*$"
+            suspects = suspects[matches(column, pattern, null=True)]
+        elif not name[:1].isdigit():  # a name such as 2019 passes for a number
+            if not column.null_count:
+                return False
+            suspects = suspects[to_mask(column.is_null())]
+        if not len(suspects):
+            return False
+    return True
+
+
+def _parse_untidy(data: bytes, first_line: int, layout: Layout, wanted: Wanted) -> Batch:
+    block = repair(data, layout, first_line)
+    lines, originals, malformed = block.lines + first_line, block.originals, block.malformed
+    try:
+        columns = _parse(block.data, layout, wanted)
+    except pa.ArrowInvalid:
+        columns = _parse(block.data, layout, dict.fromkeys(wanted, pa.binary()))
+        try:
+            columns = {position: raw.cast(pa.string()) for position, raw in columns.items()}
+        except pa.ArrowInvalid:
+            valid = np.all([matches(raw, _UTF8, null=True) for raw in columns.values()], axis=0)
+            good, bad = np.flatnonzero(valid), np.flatnonzero(~valid)
+            malformed.append(malformed_rows(lines[bad], BAD_BYTES, take(originals, bad)))
+            lines, originals = lines[good], take(originals, good)
+            columns = {at: take(raw, good).cast(pa.string()) for at, raw in columns.items()}
+        columns = _hinted(columns, layout, wanted)
+    return Batch(
+        columns,
+        len(lines),
+        block.line_count,
+        lambda rows: lines[rows],
+        lambda rows: readable(take(originals, rows)),
+        pa.concat_tables(malformed).sort_by("row"),
+    )
+
+
+def _parse(data: bytes, layout: Layout, wanted: Wanted) -> Columns:
+    types = {str(position): hint or pa.string() for position, hint in wanted.items()}
+    if not data:
+        return {int(position): pa.nulls(0, kind) for position, kind in types.items()}
+    has_quotes = b'"' in data
+    parse_options = csv.ParseOptions(
+        delimiter=layout.delimiter,
+        quote_char='"' if has_quotes else False,
+        newlines_in_values=has_quotes,
+    )
+    convert_options = csv.ConvertOptions(
+        column_types=types,
+        include_columns=list(types),
+        null_values=[""],
+        strings_can_be_null=True,
+        decimal_point="," if layout.decimal_comma else ".",
+    )
+    names = [str(position) for position in range(layout.width)]
+
+    def read(block_size: int) -> pa.Table:
+        options = csv.ReadOptions(use_threads=False, block_size=block_size, column_names=names)
+        return csv.read_csv(pa.BufferReader(data), options, parse_options, convert_options)
+
+    try:
+        table = read(_ARROW_BLOCK)
+    except pa.ArrowInvalid as error:
+        if "straddl" not in str(error) and "Empty CSV" not in str(error):
+            raise
+        table = read(len(data) + 1)  # a row is longer than Arrow's block
+    return {int(position): single(table[position]) for position in types}
+
+
+def _hinted(columns: Columns, layout: Layout, wanted: Wanted) -> Columns:
+    """Give each column of text its hinted type if every value allows that."""
+    for position, hint in wanted.items():
+        if hint is not None and not (layout.decimal_comma and pa.types.is_floating(hint)):
+            with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+                columns[position].slice(0, 64).cast(hint)  # a failing cast is slow, so fail early
+                columns[position] = columns[position].cast(hint)
+    return columns

@@ -1,0 +1,29 @@
+"""Why a file cannot be read."""
+
+from flowprep._base.errors import FlowError
+
+
+class NotATableError(FlowError):
+    """A file that holds something else. In a folder or an archive it is passed over."""
+
+
+class EmptyFileError(NotATableError):
+    """A file that holds nothing."""
+
+    @classmethod
+    def of(cls, name: str) -> "EmptyFileError":
+        """The error for the file called `name`."""
+        return cls(f"{name} is empty. Check that it was saved or downloaded whole.")
+
+
+def not_a_table(name: str, what: str) -> NotATableError:
+    """The error for a file that is `what` instead."""
+    return NotATableError(
+        f"{name} is not a table: it holds {what}. Give CSV, Parquet, JSON Lines or xlsx."
+    )
+
+
+def damaged(name: str, cause: object) -> FlowError:
+    """The error for a file whose packing or structure is broken."""
+    detail = str(cause).partition("\n")[0][:200].rstrip(". ")
+    return FlowError(f"{name} is truncated or corrupt ({detail}). Download or copy it again.")

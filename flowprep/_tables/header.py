@@ -1,0 +1,73 @@
+"""Telling title lines, the header and the first row of data apart."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from statistics import median_low
+
+Cells = Sequence[str]
+
+_NUMBER = r"[-+−]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?"
+_MOMENT = (
+    r"\d{1,4}[-/.年 ]\w{1,9}[-/.月 ]\d{1,4}(?:[ T日:][\w :.+/-]*|[.,]\d+)?|\d{1,2}:\d\d[\w :.+-]*"
+    r"|(?:[A-Za-z]{3,9},? ){1,2}\d{1,2},? \d{4}[\w :.,+-]*"
+)
+_VALUE = re.compile(rf"{_NUMBER}|{_MOMENT}|POINT ?\(.*|\[\[.*")
+_IS_MOMENT = re.compile(_MOMENT)
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a time or a place, as no column's name is."""
+    return _VALUE.fullmatch(cell[:80]) is not None
+
+
+def find_header(rows: Sequence[Cells], width: int) -> int | None:
+    """Which of a file's first non-empty rows is the header, given that most have `width` cells."""
+    usual = [row for row in rows if len(row) == width]
+    usual = usual[len(usual) // 2 :][-12:]
+    filled = median_low(map(_count_filled, usual))
+    valued = [
+        position
+        for position in range(min(width, 200))
+        if 2 * sum(is_value(row[position]) for row in usual) >= len(usual)
+    ]
+    if not valued:
+        full = (number for number, row in enumerate(rows) if len(row) == width)
+        return next(number for number in full if _count_filled(rows[number]) >= filled)
+
+    def is_data(row: Cells) -> bool:
+        return 2 * sum(is_value(row[at]) for at in valued if at < len(row)) > len(valued)
+
+    first = next((number for number, row in enumerate(rows) if is_data(row)), len(rows))
+    candidates = [number for number in range(first) if _may_name(rows[number], width, filled)]
+    if not candidates:
+        return first if first < len(rows) and _names_by_number(rows[first], usual) else None
+
+    def merit(number: int) -> tuple[int, bool, int]:
+        row = rows[number]
+        # Of equals, a narrow table's first is likely a title with a comma; a wide one's second
+        # is likely units or a bad row.
+        order = number if width <= 3 else -number
+        return min(len(set(row) - {""}), width), len(row) == width, order
+
+    exact = [n for n in candidates if len(rows[n]) == width and all(rows[n][1:])]
+    return max(exact or candidates, key=merit)
+
+
+def _count_filled(row: Cells) -> int:
+    return sum(map(bool, row))
+
+
+def _may_name(row: Cells, width: int, filled: int) -> bool:
+    names = _count_filled(row)
+    if names < 2 and width > 1 and (len(row) != width or row[0]):
+        return False
+    return 2 * names >= filled and 3 * sum(map(is_value, row)) <= names
+
+
+def _names_by_number(row: Cells, usual: Sequence[Cells]) -> bool:
+    """Whether a row is like `time,1,2,3` above rows that begin with a time."""
+    timed = all(_IS_MOMENT.fullmatch(other[0][:80]) for other in usual)
+    worded = len(row[0]) > 3 and row[0].replace("_", "").isalpha() and row[0].lower() != "null"
+    return timed and worded and len(set(row)) == len(row) and all(map(str.isalnum, row[1:]))

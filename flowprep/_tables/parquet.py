@@ -1,0 +1,133 @@
+"""Reading Parquet by row groups."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from flowprep._tables import limits
+from flowprep._tables.arrays import from_indices
+from flowprep._tables.errors import damaged
+from flowprep._tables.model import Batch, Indices, Layout, Source, Task, Wanted
+
+_BYTES_PER_ROW = 64  # turns a block size into a batch's rows
+
+
+@contextmanager
+def _opened(name: str, path: str) -> Iterator[pq.ParquetFile]:
+    try:
+        with pq.ParquetFile(
+            path, buffer_size=limits.MB, pre_buffer=False, page_checksum_verification=True
+        ) as file:
+            yield file
+    except (OSError, UnicodeDecodeError, pa.ArrowException) as error:
+        raise damaged(name, error) from None
+
+
+def parquet_layout(name: str, path: str) -> Layout:
+    """The columns of a Parquet file."""
+    with _opened(name, path) as file:
+        names = file.schema_arrow.names
+    limits.check_columns(name, len(names))
+    return Layout("parquet", len(names), tuple(name.strip() for name in names))
+
+
+def plan_row_groups(source: Source, block_size: int) -> list[Task]:
+    """Tasks of whole row groups. Each also has a share of the file's bytes to hash."""
+    with _opened(source.name, source.location.path) as file:
+        metadata = file.metadata
+    shares: list[list[int]] = [[]]
+    rows = 0
+    for group in range(metadata.num_row_groups):
+        if rows * _BYTES_PER_ROW >= block_size:
+            shares.append([])
+            rows = 0
+        shares[-1].append(group)
+        rows += metadata.row_group(group).num_rows
+    cuts = [source.size * number // len(shares) for number in range(len(shares) + 1)]
+    return [
+        Task(source, start, stop, block_size, tuple(groups))
+        for start, stop, groups in zip(cuts, cuts[1:], shares, strict=False)
+    ]
+
+
+def read_row_groups(task: Task, wanted: Wanted) -> Iterator[Batch]:
+    """The wanted columns of a task's row groups."""
+    whole_rows = _WholeRows(task)
+    first = 0
+    for stored in _stored_batches(task, list(wanted)):
+        columns = dict(zip(wanted, map(_plain, stored.columns), strict=True))
+        numbers, text = partial(np.add, first + 1), partial(whole_rows.text, first)
+        yield Batch(columns, stored.num_rows, stored.num_rows, numbers, text)
+        first += stored.num_rows
+
+
+def empty_columns(source: Source) -> list[pa.Array]:
+    """Each column without its rows."""
+    with _opened(source.name, source.location.path) as file:
+        return [_plain(pa.nulls(0, field.type)) for field in file.schema_arrow]
+
+
+def _stored_batches(task: Task, positions: Sequence[int]) -> Iterator[pa.RecordBatch]:
+    if not task.row_groups:
+        return
+    with _opened(task.source.name, task.source.location.path) as file:
+        names = file.schema_arrow.names
+        rows = max(task.block_size // _BYTES_PER_ROW, 1)
+        if len(set(names)) < len(names):
+            for batch in file.iter_batches(rows, task.row_groups, use_threads=False):
+                yield batch.select(positions)
+            return
+        chosen = [names[position] for position in positions]
+        for batch in file.iter_batches(rows, task.row_groups, chosen, use_threads=False):
+            yield batch.select(chosen)
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if column.type in (pa.large_string(), pa.string_view(), pa.null()):
+        return column.cast(pa.string())
+    return column
+
+
+class _WholeRows:
+    """Reads the other columns only once a row's text is asked for, and then only forwards."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._batches: Iterator[pa.RecordBatch] | None = None
+        self._current: pa.RecordBatch = None
+        self._start = self._stop = 0
+
+    def text(self, first: int, rows: Indices) -> pa.Array:
+        """The values, between commas, of these rows of the batch that begins at row `first`."""
+        if not len(rows):
+            return pa.nulls(0, pa.string())
+        order = np.argsort(rows)
+        left, pieces = rows[order] + first, []
+        if self._batches is None or left[0] < self._start:
+            self._batches = _stored_batches(self._task, range(self._task.source.layout.width))
+            self._start = self._stop = 0
+        while len(left):
+            while left[0] >= self._stop:
+                self._current = next(self._batches)
+                self._start, self._stop = self._stop, self._stop + self._current.num_rows
+            here, left = np.split(left, [np.searchsorted(left, self._stop)])
+            cells = [_as_text(_plain(column), here - self._start) for column in self._current]
+            pieces.append(pc.binary_join_element_wise(*cells, ",", null_handling="replace"))
+        return pa.concat_arrays(pieces).take(from_indices(np.argsort(order)))
+
+
+def _as_text(column: pa.Array, rows: Indices) -> pa.Array:
+    column = column.take(from_indices(rows))
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowException:  # lists, structs and binary
+        return pa.array([None if v is None else str(v) for v in column.to_pylist()], pa.string())

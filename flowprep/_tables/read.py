@@ -1,0 +1,94 @@
+"""Reading a table that fits in memory: stations, weather, links, places."""
+
+from __future__ import annotations
+
+import logging
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flowprep._base.errors import FlowError
+from flowprep._tables import limits
+from flowprep._tables.frames import frame_to_table
+from flowprep._tables.model import Source
+from flowprep._tables.sources import open_sources
+from flowprep._tables.tasks import Scan, as_table, empty_table, plan
+
+log = logging.getLogger("flowprep")
+
+_COMMA_NUMBER = r"^[-+−]?(?:\d{1,3}(?:\.\d{3})+|\d*),\d+(?:[eE][-+]?\d+)?$"
+
+
+def read_table(source: Any, *, encoding: str | None = None, strict: bool = False) -> pa.Table:
+    """The table at a path, or in a data frame. Several with the same columns are joined.
+
+    Columns of a text file or a workbook are text: trimmed, null where blank, and with points for
+    decimal commas. Without a header they are named "1", "2" and so on. Malformed rows are left
+    out with a warning, or refused if `strict`.
+    """
+    if not isinstance(source, str | os.PathLike):
+        return frame_to_table(source)
+    with TemporaryDirectory(prefix="flowprep-") as scratch:
+        parts = open_sources([source], Path(scratch), encoding=encoding)
+        for other in parts[1:]:
+            if set(other.labels) != set(parts[0].labels):
+                raise FlowError(
+                    f"{parts[0].name} and {other.name} are different tables, and one is needed. "
+                    "Give that one as a file of its own."
+                )
+        tables = [_read_source(part, encoding, strict) for part in parts]
+    try:
+        return pa.concat_tables(tables, promote_options="permissive").combine_chunks()
+    except pa.ArrowException:
+        raise FlowError(
+            f"{parts[0].name} and the files with it differ in their columns' types. Give one file."
+        ) from None
+
+
+def _read_source(source: Source, encoding: str | None, strict: bool) -> pa.Table:
+    layout = source.layout
+    if encoding is None and not layout.encoding.startswith("utf"):
+        log.info("%s is not UTF-8, and was read as %s.", source.name, layout.encoding)
+    tables, size, offset = [empty_table(source)], 0, 0
+    malformed, first = 0, ""
+    for task in plan(source):
+        scan = Scan(task, dict.fromkeys(range(layout.width)))
+        for batch in scan:
+            tables.append(as_table(source, batch))
+            size += tables[-1].nbytes
+            if size > limits.IN_MEMORY_BYTES:
+                raise FlowError(
+                    f"{source.name} takes over {limits.IN_MEMORY_BYTES // limits.MB:,} MB of "
+                    "memory, which is the limit for this kind of table. Give a part of it."
+                )
+            if len(batch.malformed) and not malformed:
+                row = batch.malformed.slice(0, 1).to_pylist()[0]
+                first = f"line {row['row'] + offset} ({row['reason']}): {row['text'][:80]!r}"
+                if strict:
+                    raise FlowError(f"{source.name} is malformed at {first}. Mend that line.")
+            malformed += len(batch.malformed)
+        offset += scan.receipt.lines
+    if malformed:
+        log.warning("%s: left out %d malformed row(s), from %s", source.name, malformed, first)
+    table = pa.concat_tables(tables)
+    if layout.format == "parquet":
+        return table
+    columns = [_tidy(column, layout.decimal_comma) for column in table.columns]
+    named = [  # a delimiter at the end of every line makes no column
+        position
+        for position, column in enumerate(columns)
+        if layout.header is None or layout.header[position] or column.null_count < len(column)
+    ]
+    return pa.Table.from_arrays(columns, table.column_names).select(named)
+
+
+def _tidy(column: pa.ChunkedArray, decimal_comma: bool) -> pa.ChunkedArray:
+    column = pc.utf8_trim_whitespace(column)
+    if decimal_comma:
+        pointed = pc.replace_substring(pc.replace_substring(column, ".", ""), ",", ".")
+        column = pc.if_else(pc.match_substring_regex(column, _COMMA_NUMBER), pointed, column)
+    return pc.if_else(pc.equal(column, ""), pa.scalar(None, pa.string()), column)

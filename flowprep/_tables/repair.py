@@ -1,0 +1,119 @@
+"""Sorting the lines of an untidy block into rows that Arrow can parse, and the rest."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flowprep._tables.arrays import Mask, joined, malformed_rows, matches, slices, take, to_indices
+from flowprep._tables.model import Indices, Layout
+from flowprep._tables.quoting import escaped, field_pattern, join_lines, line_offsets, open_lines
+
+WRONG_WIDTH = "wrong number of fields"
+STRAY_QUOTE = "unclosed quote"
+
+_WIDEST_PATTERN = 100  # columns; beyond, RE2's automaton outgrows its memory and turns slow
+
+
+@dataclass(frozen=True)
+class Repaired:
+    """A block's rows, apart from empty ones and repeated headers."""
+
+    data: bytes  # the good rows, each of the table's width
+    lines: Indices  # the line in the block, from 0, on which each good row begins
+    originals: pa.Array  # the good rows as they were written
+    malformed: list[pa.Table]
+    line_count: int
+
+
+def repair(data: bytes, layout: Layout, first_line: int) -> Repaired:
+    """Sort a block's lines. The first has the number `first_line`."""
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not data.isascii():  # files that were joined end to end keep their byte-order marks
+        data = data.replace(b"\n" + codecs.BOM_UTF8, b"\n").removeprefix(codecs.BOM_UTF8)
+    offsets = line_offsets(data)
+    line_count = len(offsets) - 1
+    lines = np.arange(line_count)
+    stray = np.zeros(line_count, np.bool_)
+    if has_quotes := b'"' in data:
+        is_open = open_lines(data, offsets, layout)
+        lines = np.flatnonzero(join_lines(data, offsets, is_open, layout))
+        stray = is_open[lines] & (np.diff(lines, append=line_count) == 1)
+        offsets = offsets[np.append(lines, line_count)]
+    originals = slices(data, offsets)
+    wanted = np.diff(offsets) > 1
+    if not wanted.all():
+        originals = take(originals, np.flatnonzero(wanted))
+        lines, stray = lines[wanted], stray[wanted]
+
+    rows = _unpadded(originals, layout) if layout.padded else originals
+    wanted = ~_is_filler(rows, layout) | stray
+    rows, fits = _fitted(rows, layout, has_quotes)
+    malformed = [
+        malformed_rows(lines[bad] + first_line, reason, take(originals, np.flatnonzero(bad)))
+        for reason, bad in ((STRAY_QUOTE, stray), (WRONG_WIDTH, wanted & ~fits & ~stray))
+    ]
+    good = np.flatnonzero(wanted & fits & ~stray)
+    kept = take(rows, good)
+    originals = kept if rows is originals else take(originals, good)
+    return Repaired(joined(kept), lines[good], originals, malformed, line_count)
+
+
+def _unpadded(rows: pa.Array, layout: Layout) -> pa.Array:
+    if layout.delimiter == " ":
+        rows = pc.replace_substring_regex(rows, r"[ \t]{2,}|\t", " ")
+        return pc.replace_substring_regex(rows, r"^ | (\n)$", r"\1")
+    return pc.replace_substring_regex(rows, rf'(^|{escaped(layout.delimiter)}) +"', r'\1"')
+
+
+def _is_filler(rows: pa.Array, layout: Layout) -> Mask:
+    """Rows without a value, and repeats of the header."""
+    mark = escaped(layout.delimiter)
+    filler = matches(rows, rf'^(?:[ \t\x00\x1a{mark}]|"[ \t]*")*\n$')
+    if layout.header is not None:
+        names = [re.escape(name) for name in layout.header[:_WIDEST_PATTERN]]
+        while len(names) > 1 and not names[-1]:
+            names.pop()
+        cells = mark.join(f'[ "]*{name}[ "]*' for name in names)
+        filler |= matches(rows, rf"(?i)^#?{cells}(?:{mark}|\n)".encode())
+    return filler
+
+
+def _fitted(rows: pa.Array, layout: Layout, has_quotes: bool) -> tuple[pa.Array, Mask]:
+    """Add or remove empty last fields where that is safe; also, which rows then fit."""
+    excess = _count_fields(rows, layout, has_quotes) - layout.width
+    fits: Mask = excess == 0
+    order, pieces = np.arange(len(rows)), [rows]
+    shortest = (layout.least_width or layout.width) - layout.width
+    for extra in np.unique(excess[~fits & (excess >= shortest)]).tolist():
+        chosen = np.flatnonzero(excess == extra)
+        ending = (layout.delimiter * abs(extra) + "\n").encode()
+        if extra > 0:
+            chosen = chosen[to_indices(pc.ends_with(take(rows, chosen), ending)) > 0]
+        if len(chosen):
+            start, new = (-len(ending), b"\n") if extra > 0 else (-1, ending)
+            order[chosen] = sum(map(len, pieces)) + np.arange(len(chosen))
+            pieces.append(pc.binary_replace_slice(take(rows, chosen), start, 1 << 30, new))
+            fits[chosen] = True
+    return (take(pa.concat_arrays(pieces), order) if len(pieces) > 1 else rows), fits
+
+
+def _count_fields(rows: pa.Array, layout: Layout, has_quotes: bool) -> Indices:
+    mark, field = escaped(layout.delimiter), field_pattern(layout.delimiter)
+    counts = np.full(len(rows), layout.width)
+    unsure = np.arange(len(rows))
+    if layout.width <= _WIDEST_PATTERN:
+        unsure = np.flatnonzero(
+            ~matches(rows, rf"^{field}(?:{mark}{field}){{{layout.width - 1}}}\n$")
+        )
+    rows = take(rows, unsure)
+    if has_quotes:
+        rows = pc.replace_substring_regex(rows, rf'(^|{mark})"(?:[^"]|"")*"', r"\1x")
+    counts[unsure] = to_indices(pc.count_substring(rows, layout.delimiter)) + 1
+    return counts

@@ -1,0 +1,144 @@
+"""From what the user gave (paths, globs, folders, data frames) to the tables in it."""
+
+from __future__ import annotations
+
+import glob
+import logging
+import os
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from difflib import get_close_matches
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from flowprep._base.errors import FlowError
+from flowprep._tables.encodings import checked_encoding
+from flowprep._tables.frames import frame_to_table
+from flowprep._tables.model import Location, Source
+from flowprep._tables.streams import open_file
+from flowprep._tables.unpack import Entry, Found, Unpacker, is_stray, printable, scratch_file
+
+log = logging.getLogger("flowprep")
+
+Runner = Callable[[Callable[[Entry], Found], Sequence[Entry]], Iterable[Found]]
+
+
+def open_sources(
+    inputs: Sequence[Any], scratch: Path, *, encoding: str | None = None, run: Runner = map
+) -> list[Source]:
+    """Every table in the inputs, in order. What is no table is passed over with a note.
+
+    What cannot be read in place is unpacked into `scratch`, which must outlive the sources.
+    `run` maps a function over the files, and may do so on workers that see `scratch`.
+    """
+    scratch = scratch.absolute()
+    encoding = checked_encoding(encoding) if encoding else None
+    listings = [_list(item, number, scratch) for number, item in enumerate(inputs, 1)]
+    entries = [entry for _, listed, _ in listings for entry in listed]
+    results = iter(run(partial(_unpack, scratch, encoding), entries))
+    sources: list[Source] = []
+    passed_over: list[str] = []
+    for name, listed, strays in listings:
+        found = [next(results) for _ in listed]
+        strays += [stray for result in found for stray in result.passed_over]
+        if not any(result.sources for result in found):
+            only = f", only {_some(strays)}" if strays else ""
+            raise FlowError(f"{name} holds no table{only}. Give CSV, Parquet, JSON Lines or xlsx.")
+        sources += [source for result in found for source in result.sources]
+        passed_over += strays
+    if passed_over:
+        log.info("Passed over what is not a table: %s.", _some(passed_over))
+    return sources
+
+
+def _unpack(scratch: Path, encoding: str | None, entry: Entry) -> Found:
+    return Unpacker(entry, scratch, encoding).run()
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 8:,} more" if len(names) > 8 else ""
+    return ", ".join(names[:8]) + more
+
+
+def _list(item: Any, number: int, scratch: Path) -> tuple[str, list[Entry], list[str]]:
+    """An input's name, its files, and the names of those that are stray."""
+    if not isinstance(item, str | os.PathLike):
+        entry = _store_frame(item, "data frame" if number == 1 else f"data frame {number}", scratch)
+        return entry.name, [entry], []
+    text = os.path.expanduser(os.fspath(item))  # noqa: PTH111 (Path's fails on an unknown user)
+    path, name = Path(text), printable(text)
+    if os.path.isfile(text):  # noqa: PTH113 (Path's fails on a name that is too long)
+        return name, [_entry(path, named=True)], []
+    if os.path.exists(text) and not path.is_dir():  # noqa: PTH110
+        return name, [_store_pipe(path, scratch)], []
+    is_folder = os.path.isdir(text)  # noqa: PTH112
+    matched = [path] if is_folder else sorted(map(Path, glob.glob(text, recursive=True)))  # noqa: PTH207
+    if not matched:
+        raise _missing(path, name)
+    files = dict(pair for match in matched for pair in _walk(match))
+    entries = [_entry(file, named=False) for file, stray in files.items() if not stray]
+    return name, entries, [printable(str(file)) for file, stray in files.items() if stray]
+
+
+def _walk(top: Path) -> Iterator[tuple[Path, bool]]:
+    """The files at or below a path, and whether each is stray. Workspaces are left alone."""
+    if not top.is_dir():
+        if not any(map(_is_workspace, top.parents)):
+            yield top, is_stray(top.name) or not top.is_file()
+        return
+
+    def refuse(error: OSError) -> None:
+        raise FlowError(f"{error.filename} cannot be read: {error.strerror}.")
+
+    seen = set()
+    for folder, folders, names in os.walk(top, onerror=refuse, followlinks=True):
+        real = Path(folder).resolve()
+        if real in seen or _is_workspace(real):
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        for file in (Path(folder, name) for name in sorted(names)):
+            yield file, is_stray(file.relative_to(top).as_posix()) or not file.is_file()
+
+
+def _is_workspace(folder: Path) -> bool:
+    return (folder / "workspace.json").exists()
+
+
+def _entry(path: Path, *, named: bool) -> Entry:
+    absolute = path.absolute()
+    location, size = Location(str(absolute)), path.stat().st_size
+    return Entry(printable(str(path)), location, size, named, str(absolute.parent))
+
+
+def _missing(path: Path, name: str) -> FlowError:
+    if any(mark in name for mark in "*?["):
+        return FlowError(f"No file matches {name}. Check the pattern and the current folder.")
+    try:
+        close = get_close_matches(
+            path.name, [other.name for other in path.parent.iterdir()], 1, 0.8
+        )
+    except OSError:
+        close = []
+    advice = f"Did you mean {path.with_name(close[0])}?" if close else "Check the path."
+    return FlowError(f"{name} does not exist. {advice}")
+
+
+def _store_frame(frame: Any, name: str, scratch: Path) -> Entry:
+    import pyarrow.parquet as pq
+
+    table = frame_to_table(frame)
+    if not table.num_columns:
+        raise FlowError(f"The {name} is empty.")
+    path = scratch_file(scratch)
+    pq.write_table(table, path, row_group_size=1 << 18, compression="none", use_dictionary=False)
+    return Entry(name, Location(str(path)), path.stat().st_size, named=True)
+
+
+def _store_pipe(pipe: Path, scratch: Path) -> Entry:
+    path = scratch_file(scratch)
+    with open_file(str(pipe), str(pipe)) as source, path.open("wb") as target:
+        shutil.copyfileobj(source, target)
+    return Entry(str(pipe), Location(str(path)), path.stat().st_size, named=True)

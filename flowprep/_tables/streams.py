@@ -1,0 +1,115 @@
+"""Reading a table's bytes through its zip and its compression."""
+
+from __future__ import annotations
+
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import pyarrow as pa
+
+from flowprep._base.errors import FlowError
+from flowprep._tables import limits
+from flowprep._tables.errors import damaged
+from flowprep._tables.model import Location
+
+_MAGIC = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
+    "xz": rb"\xfd7zXZ\x00",
+    "zstd": rb"\x28\xb5\x2f\xfd|\x50\x2a\x4d\x18",
+    "lz4": rb"\x04\x22\x4d\x18",
+}
+DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+def codec_of(head: bytes) -> str | None:
+    """The compression that these first bytes announce. File endings often lie."""
+    return next((codec for codec, magic in _MAGIC.items() if re.match(magic, head)), None)
+
+
+class Stream:
+    """Unpacked bytes, in order. Damage and runaway expansion become errors that name the file."""
+
+    def __init__(self, name: str, unpacked: Any, packed: IO[bytes]) -> None:
+        self._name = name
+        self._unpacked = unpacked
+        self._packed = packed
+        self._produced = 0
+
+    def read(self, size: int) -> bytes:
+        """`size` bytes, or fewer at the end."""
+        try:
+            data: bytes = self._unpacked.read(size)
+        except DAMAGE as error:
+            raise damaged(self._name, error) from None
+        self._produced += len(data)
+        limits.check_expansion(self._name, self._packed.tell(), self._produced)
+        return data
+
+
+def open_file(name: str, path: str) -> IO[bytes]:
+    """Open a local file, or say why that cannot be done."""
+    try:
+        return Path(path).open("rb")
+    except OSError as error:
+        raise FlowError(f"{name} cannot be read: {error.strerror}.") from None
+
+
+def open_zip(name: str, file: IO[bytes]) -> zipfile.ZipFile:
+    """Read a zip's directory."""
+    try:
+        return zipfile.ZipFile(file)
+    except (*DAMAGE, NotImplementedError) as error:
+        raise damaged(name, error) from None
+
+
+def open_member(name: str, archive: zipfile.ZipFile, number: int) -> IO[bytes]:
+    """Open a zip's member by its position."""
+    member = archive.infolist()[number]
+    if member.flag_bits & 1:
+        raise FlowError(f"{name} is encrypted. Unpack it with its password first.")
+    try:
+        return archive.open(member)
+    except NotImplementedError:
+        raise FlowError(
+            f"{name} is packed by a method that cannot be read here, such as Deflate64. "
+            "Unpack it first."
+        ) from None
+    except DAMAGE as error:
+        raise damaged(name, error) from None
+
+
+@contextmanager
+def open_stream(name: str, location: Location) -> Iterator[Stream]:
+    """The bytes at a location."""
+    with ExitStack() as stack:
+        file = packed = stack.enter_context(open_file(name, location.path))
+        if location.member is not None:
+            file = stack.enter_context(open_member(name, open_zip(name, file), location.member))
+        for codec in location.codecs:
+            if codec == "xz":
+                file = stack.enter_context(lzma.LZMAFile(file))
+            else:  # Arrow's readers release the GIL for a whole read, Python's for 8 kB at a time
+                file = stack.enter_context(pa.CompressedInputStream(file, codec))
+        yield Stream(name, file, packed)
+
+
+def read_head(name: str, location: Location, size: int) -> bytes:
+    """The first `size` bytes at a location."""
+    with open_stream(name, location) as stream:
+        return stream.read(size)
+
+
+def read_range(name: str, file: IO[bytes], start: int, stop: int) -> bytes:
+    """Exactly these bytes of a plain file."""
+    file.seek(start)
+    data = file.read(stop - start)
+    if len(data) != stop - start:
+        raise FlowError(f"{name} changed while it was read. Try again once it is complete.")
+    return data
