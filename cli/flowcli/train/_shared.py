@@ -1,0 +1,133 @@
+"""Flags and tables that several flowtrain commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from flowcli.printing import print_table
+
+METRICS = ("rmse", "mae", "mape", "mase")
+METRIC_HEADERS = ("RMSE", "MAE", "MAPE %", "MASE")
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def _pairs(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    for pair in given:
+        if "=" not in pair:
+            raise click.BadParameter(f"{pair!r} is not KEY=VALUE.")
+    return dict(pair.split("=", 1) for pair in given)
+
+
+def settings(help: str) -> Decorator:
+    return click.option(
+        "--set", "settings", multiple=True, metavar="KEY=VALUE", callback=_pairs, help=help
+    )
+
+
+def output(help: str) -> Decorator:
+    path = click.Path(path_type=Path)
+    return click.option("-o", "--output", multiple=True, type=path, metavar="FILE", help=help)
+
+
+def together(*options: Decorator) -> Decorator:
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return apply
+
+
+device = click.option(
+    "--device", metavar="cpu|cuda|mps", help="Where torch runs.  [default: cuda if there, else cpu]"
+)
+training = together(
+    click.option(
+        "--model", metavar="NAME", help="One of `flowtrain models`, which marks the default."
+    ),
+    click.option(
+        "--preset",
+        metavar="compact|paper",
+        help="Sized for a laptop, or as published.  [default: compact]",
+    ),
+    settings("Change one setting; repeatable. `flowtrain models NAME` lists the keys."),
+    click.option(
+        "--test",
+        metavar="DURATION",
+        help="The last days, kept for scoring, such as 10d.  [default: by the history's length]",
+    ),
+    click.option(
+        "--val",
+        metavar="DURATION",
+        help="The days before those, for choosing the epoch and calibrating intervals.",
+    ),
+    click.option("--epochs", type=int, metavar="N", help="The most passes over the training days."),
+    click.option(
+        "--time-limit", metavar="DURATION", help="Stop training then, and keep the best weights."
+    ),
+    click.option(
+        "--seed", type=int, metavar="N", help="The same seed gives the same run.  [default: 0]"
+    ),
+    device,
+)
+rule = together(
+    click.option(
+        "--period",
+        type=click.Choice(["test", "validation"]),
+        default="test",
+        show_default=True,
+        help="The period to score. Choose settings on validation.",
+    ),
+    click.option("--threshold", type=float, help="Score only where the truth is above this."),
+    click.option("--active", is_flag=True, help="Score only regions with flow in training."),
+    click.option("--channel", type=click.Choice(["inflow", "outflow"]), help="Score one channel."),
+    click.option(
+        "--skip", type=int, default=0, metavar="N", help="Leave out the first N observed slots."
+    ),
+)
+
+
+def print_scores(summary: dict[str, Any]) -> None:
+    """The four metrics beside both baselines, then each step's errors if there are several."""
+    period = summary["period"]
+    click.echo(
+        f"\n{period['name'].capitalize()} period {minute(period['start'])} to "
+        f"{minute(period['last'])}: {summary['values']:,} values on the {summary['scored_on']}, "
+        "one slot ahead."
+    )
+    rows = {summary["model"]: summary["metrics"]}
+    rows |= {name.replace("_", " "): scores for name, scores in summary["baselines"].items()}
+    print_table(
+        ("", *METRIC_HEADERS),
+        [(name, *(scores[metric] for metric in METRICS)) for name, scores in rows.items()],
+    )
+    click.echo("Errors are in trips. MAPE leaves out zeros.")
+    if len(summary["steps"]) > 1:
+        print_breakdown("step", summary["steps"])
+
+
+def print_breakdown(key: str, rows: list[dict[str, Any]]) -> None:
+    click.echo()
+    print_table(
+        (key.capitalize(), *METRIC_HEADERS, "Last value RMSE", "Hist. average RMSE"),
+        [
+            (
+                row[key],
+                *(row["metrics"][metric] for metric in METRICS),
+                *(baseline["rmse"] for baseline in row["baselines"].values()),
+            )
+            for row in rows
+        ],
+    )
+
+
+def print_outputs(summary: dict[str, Any]) -> None:
+    for path in summary["outputs"]:
+        click.echo(f"Wrote {path}")
+
+
+def minute(moment: str) -> str:
+    return moment[:16].replace("T", " ")

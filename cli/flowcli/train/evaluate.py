@@ -1,0 +1,76 @@
+"""`flowtrain evaluate`."""
+
+from typing import Any
+
+import click
+
+import flowtrain
+from flowcli import options
+from flowcli.printing import print_json, print_table
+from flowcli.train import _shared
+
+_REGIONS_SHOWN = 20
+
+
+@click.command()
+@options.run
+@_shared.rule
+@click.option(
+    "--on",
+    type=click.Choice(["raster", "regions"]),
+    help="Where to score.  [default: the raster, if there is one]",
+)
+@click.option("--by", type=click.Choice(["hour", "region"]), help="Break the errors down.")
+@click.option("--level", type=float, help="Report coverage and width of intervals, such as 0.9.")
+@click.option(
+    "--drop",
+    type=float,
+    default=0.0,
+    metavar="SHARE",
+    help="Hide this share of the history's slots from the model, at random.",
+)
+@click.option("--seed", type=int, default=0, metavar="N", help="Chooses the slots for --drop.")
+@_shared.settings("Change a setting that needs no retraining, such as tode's steps.")
+@_shared.device
+@_shared.output("Write the errors by step, hour or region: .csv, .parquet or .png. Repeatable.")
+@options.overwrite
+@options.workspace
+@options.as_json
+def command(as_json: bool, **arguments: Any) -> None:
+    """Score a run, by the papers' rules or your own."""
+    summary = flowtrain.evaluate(**arguments).summary()
+    if as_json:
+        print_json(summary)
+        return
+    click.echo(f"Run {summary['run']}, on partition {summary['partition']}")
+    _shared.print_scores(summary)
+    if len(summary["channels"]) > 1:
+        rows = [{"channel": name, **scores} for name, scores in summary["channels"].items()]
+        _shared.print_breakdown("channel", rows)
+    if "hours" in summary:
+        _shared.print_breakdown("hour", summary["hours"])
+    if "regions" in summary:
+        worst = sorted(summary["regions"], key=lambda row: -row["metrics"]["rmse"])
+        _shared.print_breakdown("region", worst[:_REGIONS_SHOWN])
+        if len(worst) > _REGIONS_SHOWN:
+            click.echo(
+                f"The largest errors of {len(worst):,} regions. -o FILE.csv writes them all."
+            )
+    if "intervals" in summary:
+        _print_intervals(summary)
+    _shared.print_outputs(summary)
+
+
+def _print_intervals(summary: dict[str, Any]) -> None:
+    first = summary["intervals"]
+    click.echo(
+        f"\nIntervals at level {first['level']:g}. The busy regions are the top tenth by flow "
+        f"({first['busy']['regions']:,})."
+    )
+    rows = []
+    for step in summary["steps"]:
+        every, busy = step["intervals"], step["intervals"]["busy"]
+        rows.append(
+            (step["step"], every["coverage"], every["width"], busy["coverage"], busy["width"])
+        )
+    print_table(("Step", "Coverage", "Width", "Busy: coverage", "Busy: width"), rows)

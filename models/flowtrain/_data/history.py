@@ -1,0 +1,104 @@
+"""Everything about a partition that changes with time, in a network's space."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import torch
+
+from flowtrain._data.factors import Column, KnownFactors
+from flowtrain._data.gaps import fill_gaps
+from flowtrain._data.slots import (
+    CHANNELS,
+    Array,
+    read_counts,
+    slot_times,
+    time_of_day,
+    trusted_slots,
+    weekday,
+)
+from flowtrain._networks.contract import Needs, Series
+
+if TYPE_CHECKING:
+    from flowprep import Partition
+
+
+@dataclass(frozen=True)
+class History:
+    """One copy of the counts, from which windows are sliced. It ends in unobserved spare slots."""
+
+    times: Array  # (T,)
+    counts: Array  # (T, 2, *space) float32, with the gaps filled
+    observed: Array  # (T,) bool
+    calendar: Array  # (3, T): time of day, weekday, holiday
+    channels: tuple[bool, bool]
+    factors: KnownFactors
+    od: Array | None  # as `Series.od`
+
+    def series(self, stop: int | None = None) -> Series:
+        """The slots before `stop`, without a copy of the counts."""
+        od = self.od
+        if od is not None and stop is not None:
+            od = od[od[:, 1] < stop]
+        hour, day, holiday = torch.from_numpy(self.calendar[:, :stop])
+        return Series(
+            torch.from_numpy(self.counts[:stop]),
+            torch.from_numpy(self.observed[:stop]),
+            hour,
+            day,
+            holiday,
+            None if od is None else torch.from_numpy(od),
+        )
+
+
+def load_history(
+    partition: Partition,
+    needs: Needs,
+    columns: list[Column],
+    *,
+    stop: int,
+    spare: int,
+    hidden: Array | None = None,
+) -> History:
+    """Read the slots before `stop`. Those marked in `hidden` are treated as never observed."""
+    times = slot_times(partition, stop + spare)
+    observed = np.zeros(len(times), bool)
+    observed[:stop] = trusted_slots(partition)[:stop]
+    if hidden is not None:
+        observed[:stop] &= ~hidden
+    holidays = partition.holidays(times) if needs.holidays else None
+    calendar = np.zeros((3, len(times)), np.int64)
+    calendar[0], calendar[1] = time_of_day(times, partition.slot_minutes), weekday(times)
+    if holidays is not None:
+        calendar[2] = holidays
+    counts = read_counts(partition, needs.space, stop, spare)
+    fill_gaps(counts, observed, calendar[0], (calendar[1] >= 5) | (calendar[2] == 1))
+    return History(
+        times,
+        counts,
+        observed,
+        calendar,
+        (CHANNELS[0] in partition.channels, CHANNELS[1] in partition.channels),
+        KnownFactors(partition.factors(times) if columns else None, times, columns),
+        _read_od(partition, needs, observed, stop) if needs.od and partition.has_od else None,
+    )
+
+
+def _read_od(partition: Partition, needs: Needs, observed: Array, stop: int) -> Array:
+    table = partition.od_table(0, stop)
+    names = ("depart", "arrive", "origin", "destination", "trips")
+    od = np.stack([table[name].to_numpy().astype(np.int64) for name in names], axis=1)
+    # When the clocks go back a trip can seem to arrive before it left.
+    od[:, 1] = np.maximum(od[:, 0], od[:, 1])
+    keep = observed[od[:, 0]]
+    if needs.space == "raster" and partition.raster_weights is not None:
+        # A region's trips go to the cell that holds most of it, which keeps the lists short.
+        weights = partition.raster_weights.tocsc()
+        inside = np.asarray(weights.sum(axis=0)).ravel() > 0
+        keep &= inside[od[:, 2]] & inside[od[:, 3]]
+        od[:, 2:4] = np.asarray(weights.argmax(axis=0)).ravel()[od[:, 2:4]]
+    od = od[keep]
+    by_departure: Array = od[np.argsort(od[:, 0], kind="stable")]
+    return by_departure

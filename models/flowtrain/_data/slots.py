@@ -1,0 +1,74 @@
+"""A partition's slots as plain arrays: their counts, their calendar, and which can be trusted."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from flowprep import Partition
+
+Array = NDArray[Any]
+Space = Literal["raster", "regions"]
+
+CHANNELS = ("inflow", "outflow")
+_BLOCK_VALUES = 1 << 22  # bounds the float64 copies made while reading and scoring
+
+
+def shape_of(partition: Partition, space: Space) -> tuple[int, ...]:
+    if space == "raster" and partition.grid is not None:
+        return (partition.grid.rows, partition.grid.cols)
+    return (len(partition.regions),)
+
+
+def default_space(partition: Partition) -> Space:
+    """Where forecasts are scored and `preds.npy` lies."""
+    return "regions" if partition.grid is None else "raster"
+
+
+def node_ids(partition: Partition, space: Space) -> list[str]:
+    if space == "regions":
+        return [str(name) for name in partition.regions.ids]
+    return [f"{row}_{col}" for row, col in np.ndindex(shape_of(partition, space))]
+
+
+def blocks(start: int, stop: int, values_per_slot: int) -> list[slice]:
+    """Cut a range of slots into pieces that are small in memory."""
+    size = max(1, _BLOCK_VALUES // values_per_slot)
+    return [slice(first, min(first + size, stop)) for first in range(start, stop, size)]
+
+
+def read_counts(partition: Partition, space: Space, stop: int, spare: int = 0) -> Array:
+    """(stop + spare, 2, *space) float32. The spare slots are zero."""
+    counts = np.zeros((stop + spare, 2, *shape_of(partition, space)), np.float32)
+    read = partition.raster if space == "raster" else partition.counts
+    for block in blocks(0, stop, max(counts[0].size, 2 * len(partition.regions))):
+        counts[block] = read(block.start, block.stop)
+    return counts
+
+
+def trusted_slots(partition: Partition) -> Array:
+    """(T,) bool: observed, and no longer filling when the records ended."""
+    observed = np.array(partition.observed, bool)
+    observed[partition.complete_slots :] = False
+    return observed
+
+
+def slot_times(partition: Partition, count: int) -> Array:
+    """The starts of `count` slots, which may run past the partition's end."""
+    step = np.timedelta64(partition.slot_minutes * 60, "s")
+    times: Array = partition.times[0] + np.arange(count) * step
+    return times
+
+
+def time_of_day(times: Array, slot_minutes: int) -> Array:
+    minutes: Array = times.astype("datetime64[m]").astype(np.int64) % 1440
+    return minutes // slot_minutes
+
+
+def weekday(times: Array) -> Array:
+    """Monday is 0. The epoch was a Thursday."""
+    days: Array = times.astype("datetime64[D]").astype(np.int64)
+    return (days + 3) % 7

@@ -1,0 +1,170 @@
+"""The contract between a network and the trainer. Shapes are explained in `batch.py`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal
+
+from scipy.sparse import csr_array
+from torch import Tensor, nn
+from torch.optim import Optimizer
+
+from flowtrain._networks.batch import Batch, Target
+from flowtrain._networks.presets import Preset, Training
+
+Space = Literal["raster", "regions"]
+GraphKind = Literal["contiguity", "links", "roads", "od"]
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The length of a slot, and how many slots ahead the run forecasts."""
+
+    slot_minutes: int
+    horizon: int = 1
+
+    @property
+    def day(self) -> int:
+        """Slots in a day."""
+        return max(1, 1440 // self.slot_minutes)
+
+    @property
+    def week(self) -> int:
+        """Slots in a week."""
+        return 7 * self.day
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a network reads. Whatever the partition lacks is left out of its `Problem`."""
+
+    space: Space
+    # Named groups of slots before the origin; 1 is the last known slot. Lags that are too long for
+    # the history are dropped with a note, and so is a group that is left empty.
+    lags: Mapping[str, Sequence[int]]
+    # Slots at the start that are never training targets. The default is the longest lag; with
+    # fewer, lags from before the series began arrive as zeros that were not seen.
+    warm_up: int | None = None
+    # A direct network gives all steps of the horizon at once. Any other gives one step, and is
+    # then fed its own forecasts.
+    direct: bool = False
+    holidays: bool = False
+    factors: bool = False
+    pois: bool = False
+    graphs: Sequence[GraphKind] = ()
+    od_neighbours: int = 16  # the "od" graph keeps each region's strongest destinations
+    od: Sequence[str] = ()  # the lag groups that come with their trips
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What is fixed for a run. It comes from the training period and is saved with the weights."""
+
+    clock: Clock
+    shape: tuple[int, ...]  # the space: (rows, cols) or (regions,)
+    steps: int  # S: the horizon for a direct network, else 1
+    lags: dict[str, tuple[int, ...]]  # the groups that the history allows
+    channels: tuple[bool, bool]  # whether inflow and outflow hold data; an absent one is all zero
+    mean: Tensor  # (2, *space) over the observed training slots, in trips
+    std: Tensor  # (2, *space), can be 0
+    maximum: Tensor  # (2, *space), can be 0
+    has_holidays: bool = False
+    has_od: bool = False
+    factors: tuple[str, ...] = ()  # the F columns of `Context.factors`
+    pois: Tensor | None = None  # (nodes, categories) float counts
+    graphs: dict[str, csr_array] = field(default_factory=dict)  # (nodes, nodes), those that exist
+
+    @property
+    def nodes(self) -> int:
+        """The number of cells or regions."""
+        return self.mean[0].numel()
+
+
+@dataclass(frozen=True)
+class Series:
+    """A whole series, for `Network.prepare` and `Network.derive`. Do not write to it.
+
+    In `derive` it runs on past the last record, over the slots to forecast, which are not observed.
+    """
+
+    counts: Tensor  # (T, 2, *space) float, in trips; gaps are filled from earlier slots
+    observed: Tensor  # (T,) bool
+    time_of_day: Tensor  # (T,) long
+    weekday: Tensor  # (T,) long, Monday is 0
+    holiday: Tensor  # (T,) long
+    # (edges, 5) long: departure slot, arrival slot, source node, destination node and trips, sorted
+    # by departure. Only with `Needs.od`. A row is known once its arrival slot is over.
+    od: Tensor | None = None
+
+
+@dataclass(frozen=True)
+class Derived:
+    """A series of the network's own, such as a seasonal profile.
+
+    Row t may depend on the counts of slots up to t - `lead`, and on any slot's calendar. A window
+    gets the rows origin + offset. In place of a row that is not yet known at the origin it gets the
+    latest known one that lies a multiple of `lead` earlier. Rows before the series read row 0.
+    """
+
+    values: Tensor  # (T, ...) on the CPU; half precision is handed over as float32
+    lead: int
+    offsets: Sequence[int] = (0,)
+
+
+class Network(nn.Module):
+    """A forecasting model: declare `needs`, build layers in `__init__`, and write `forward`.
+
+    The constructor must depend only on its arguments and on torch's seeded generator, since a saved
+    run is rebuilt by calling it again and loading the state dict. If the network cannot run on the
+    problem, it raises `FlowError` with the command that would supply what is missing.
+    """
+
+    presets: ClassVar[Mapping[str, Preset]] = {"compact": Preset()}  # "compact" is the default
+    adjustable: ClassVar[Sequence[str]] = ()  # settings that may be changed after training
+
+    def __init__(self, problem: Problem, settings: Any) -> None:
+        super().__init__()
+        self.problem = problem
+        self.settings = settings
+        # The trainer lists the inputs of `Needs` that were found and those that were absent. Add
+        # here what follows from that, such as "no OD, so this is the Basic variant".
+        self.notes: list[str] = []
+
+    @classmethod
+    def needs(cls, settings: Any, clock: Clock) -> Needs:
+        """Declare the inputs."""
+        raise NotImplementedError
+
+    def forward(self, batch: Batch) -> Tensor:
+        """Forecast (B, S, 2, *space), in trips. The trainer raises negative forecasts to zero."""
+        raise NotImplementedError
+
+    def loss(self, batch: Batch, target: Target) -> Tensor:
+        """The training loss. The default is the squared error, in units of the counts' spread."""
+        variance = float(self.problem.std.square().mean()) or 1.0
+        return target.mean((self(batch) - target.counts).square()) / variance
+
+    def derive(self, series: Series) -> dict[str, Derived]:
+        """Compute the causal series that arrive in `Batch.derived`.
+
+        It runs once for each history that is trained on or forecast from: after `prepare`, or after
+        the weights are loaded. A direct network may instead keep what it derives (outside its state
+        dict) and slice that by `Batch.origins`; it must then read nothing from the origin onward.
+        """
+        return {}
+
+    def prepare(self, training: Series) -> None:
+        """Set buffers or weights from the training period, once, before the first epoch."""
+
+    def parameter_groups(self, training: Training) -> list[dict[str, Any]]:
+        """The optimizer's groups. One may have its own "lr" and "weight_decay"."""
+        return [{"params": list(self.parameters())}]
+
+    def optimizer(self, training: Training) -> Optimizer | None:
+        """An optimizer of the network's own, whose state holds only tensors, or None."""
+        return None
+
+    def plan(self, training: Training, windows: int) -> Training:
+        """Fit the preset's training settings to the data's size. The user's own still win."""
+        return training

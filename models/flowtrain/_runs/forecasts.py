@@ -1,0 +1,64 @@
+"""A run's stored forecasts, moved to the space in which they are scored."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from flowtrain._data.slots import Array, Space, blocks, default_space, shape_of
+from flowtrain._runs.run import PREDS, write_json
+from flowtrain._scoring.truth import Forecast
+
+if TYPE_CHECKING:
+    from flowprep import Partition
+
+
+def move(values: Array, partition: Partition, source: Space, target: Space) -> Array:
+    """Values on `source` as values on `target`. Only regions can move, to the raster."""
+    return values if source == target else partition.rasterize(values).astype(np.float32)
+
+
+def by_step(
+    stored: Array, first_slot: int, partition: Partition, source: Space, target: Space
+) -> list[Forecast]:
+    """One forecast for each step of `stored`, which is (steps, slots, 2, *source)."""
+
+    def read(step: int, slots: Array) -> Array:
+        values = move(stored[step][slots - first_slot], partition, source, target)
+        return values.reshape(len(slots), 2, -1)
+
+    return [partial(read, step) for step in range(len(stored))]
+
+
+def new_array(path: Path, shape: tuple[int, ...]) -> Array:
+    """A .npy file to fill in place."""
+    array: Array = np.lib.format.open_memmap(path, "w+", np.float32, shape)
+    # Take the disk space now: running out while writing through a memory map kills the process.
+    with path.open("r+b") as file:
+        file.seek(path.stat().st_size - array.nbytes)
+        for block in blocks(0, array.size, 1):
+            file.write(bytes(array.itemsize * (block.stop - block.start)))
+    return array
+
+
+def write_preds(
+    folder: Path, one_step: Array, space: Space, partition: Partition, about: dict[str, str]
+) -> None:
+    """`preds.npy` and the `preds.json` that says which partition and slots it is for."""
+    layout = default_space(partition)
+    preds = new_array(folder / PREDS, (len(one_step), 2, *shape_of(partition, layout)))
+    for block in blocks(0, len(preds), preds[0].size):
+        preds[block] = move(one_step[block], partition, space, layout)
+    if layout != space:
+        np.save(folder / "preds_regions.npy", one_step)
+    details = {
+        "partition": partition.name,
+        "regions": partition.regions.fingerprint,
+        "slot_minutes": partition.slot_minutes,
+        "slots": len(preds),
+        "layout": layout,
+    }
+    write_json(folder / "preds.json", about | details)

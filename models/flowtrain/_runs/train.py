@@ -1,0 +1,148 @@
+"""One training, from a request to the weights and forecasts that it leaves in a folder."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+
+from flowprep import FlowError
+from flowtrain._data.problem import Task, pose_task
+from flowtrain._data.split import Split
+from flowtrain._networks.contract import Clock, Network
+from flowtrain._networks.presets import Training
+from flowtrain._runs.forecasts import new_array
+from flowtrain._runs.request import Request
+from flowtrain._runs.run import VALIDATION_TRUTH, forecasts_file
+from flowtrain._runs.weights import save_network
+from flowtrain._training.checkpoint import CHECKPOINT, Standing
+from flowtrain._training.forecaster import Forecaster
+from flowtrain._training.loop import Trainer
+from flowtrain._training.optimizing import keep_freed_memory
+from flowtrain._training.settings import as_dict, find_preset, read_changes
+
+if TYPE_CHECKING:
+    from flowprep import Partition
+
+log = logging.getLogger("flowtrain")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    config: dict[str, Any]  # for config.json
+    standing: Standing
+    ending: str
+    parameters: int
+    earlier_seconds: tuple[float, float]  # wall and CPU, spent before a resume
+
+
+def train(
+    kind: type[Network],
+    request: Request,
+    partition: Partition,
+    split: Split,
+    folder: Path,
+    device: torch.device,
+    time_limit: float,
+) -> Outcome:
+    deadline = time.monotonic() + time_limit
+    preset = find_preset(kind, request.preset)
+    settings, changes = read_changes(preset, request.settings)
+    clock = Clock(partition.slot_minutes, request.horizon)
+    needs = kind.needs(settings, clock)
+    task = pose_task(partition, needs, clock, split)
+    keep_freed_memory()
+    with _seeded(request.seed):
+        network = kind(task.problem, settings)
+        windows = int(task.history.observed[task.first_target : split.validation].sum())
+        training = _plan(network, preset.training, changes, windows)
+        _claim(folder, request, _identify(task, split, settings, training))
+        with torch.no_grad():
+            network.prepare(task.history.series(split.validation))
+        forecaster = Forecaster(network, task.history, device)
+        for note in (notes := [*task.notes, *network.notes]):
+            log.info(note)
+        trainer, standing, ending = None, Standing(), "finished"
+        if training.epochs:
+            forecaster.forecast(np.array([split.validation]), 1)  # checks the shape, before hours
+            trainer = Trainer(forecaster, training, split, task.first_target, request.seed, folder)
+            standing = trainer.standing
+        earlier = (standing.seconds, standing.cpu_seconds)
+        if trainer:
+            ending = trainer.train(f"Training {request.model}", deadline)
+        # Before any further fit, so that intervals are calibrated on days the network never saw.
+        _write_forecasts(forecaster, split, "validation", folder)
+        if trainer and training.refit and ending != "time limit" and not trainer.refit(deadline):
+            ending = "time limit"
+        _write_forecasts(forecaster, split, "test", folder)
+    span = split.period("validation")
+    truth = task.history.counts[span].copy()
+    truth[~task.history.observed[span]] = np.nan
+    np.save(folder / VALIDATION_TRUTH, truth)
+    config = {
+        "space": needs.space,
+        "settings": as_dict(settings),
+        "training": asdict(training),
+        "problem": save_network(network, task.columns, folder),
+        "used": task.used,
+        "absent": task.absent,
+        "notes": notes,
+    }
+    parameters = sum(weight.numel() for weight in network.parameters())
+    return Outcome(config, standing, ending, parameters, earlier)
+
+
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """Leaves the caller's random numbers and arithmetic as they were."""
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed)
+        torch.set_flush_denormal(True)  # gradients of empty cells underflow, which is slow
+        try:
+            yield
+        finally:
+            torch.set_flush_denormal(False)
+
+
+def _plan(network: Network, preset: Training, changes: dict[str, Any], windows: int) -> Training:
+    planned = network.plan(replace(preset, **changes), windows)
+    if "epochs" in changes:
+        if bool(changes["epochs"]) != bool(preset.epochs):
+            if preset.epochs:
+                raise FlowError("--epochs 0 would train nothing. Give 1 or more.")
+            log.info("This model is not trained in epochs, so --epochs has no effect.")
+            return planned
+        planned = replace(planned, max_steps=None)
+    return replace(planned, **changes)
+
+
+def _identify(task: Task, split: Split, settings: Any, training: Training) -> str:
+    """A hash of everything that must stay the same for a checkpoint to be continued."""
+    problem, history = task.problem, task.history
+    facts = (split, as_dict(settings), training.optimizer, problem.lags, task.used, task.columns)
+    digest = hashlib.sha256(repr((facts, str(history.times[0]))).encode())
+    digest.update(history.counts[: split.test].data)
+    return digest.hexdigest()[:16]
+
+
+def _claim(folder: Path, request: Request, identity: str) -> None:
+    if (folder / CHECKPOINT).exists() and request.data != identity:
+        raise FlowError(
+            "The checkpoint cannot be continued: the partition, its periods or context, the "
+            "network's settings or the optimizer changed since. Leave out --resume to start anew."
+        )
+    replace(request, data=identity).save(folder)
+
+
+def _write_forecasts(forecaster: Forecaster, split: Split, period: str, folder: Path) -> None:
+    problem, span = forecaster.network.problem, split.period(period)
+    shape = (problem.clock.horizon, span.stop - span.start, 2, *problem.shape)
+    forecaster.replay(span, new_array(folder / forecasts_file(period), shape))

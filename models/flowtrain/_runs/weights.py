@@ -1,0 +1,107 @@
+"""A network as plain tensors and JSON, and the network rebuilt from them."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import torch
+from safetensors import SafetensorError
+from safetensors.torch import load_file
+from scipy.sparse import csr_array
+
+from flowprep import FlowError
+from flowtrain._data.factors import Column
+from flowtrain._networks.contract import Clock, Network, Problem
+from flowtrain._networks.table import MODELS, find_network
+from flowtrain._runs.run import Run
+from flowtrain._training.checkpoint import tensor_bytes
+from flowtrain._training.settings import find_preset, read_changes
+
+WEIGHTS = "model.safetensors"
+STATISTICS = "statistics.safetensors"
+_CSR_PARTS = ("data", "indices", "indptr")
+
+
+def save_network(network: Network, columns: list[Column], folder: Path) -> dict[str, Any]:
+    """Write the tensors, and return the rest of the problem for `config.json`."""
+    problem = network.problem
+    tensors = {"mean": problem.mean, "std": problem.std, "maximum": problem.maximum}
+    if problem.pois is not None:
+        tensors["pois"] = problem.pois
+    for kind, graph in problem.graphs.items():
+        tensors |= {f"{kind}/{part}": torch.tensor(getattr(graph, part)) for part in _CSR_PARTS}
+    (folder / STATISTICS).write_bytes(tensor_bytes(tensors))
+    (folder / WEIGHTS).write_bytes(tensor_bytes(network.state_dict()))
+    return {
+        "steps": problem.steps,
+        "lags": problem.lags,
+        "has_holidays": problem.has_holidays,
+        "has_od": problem.has_od,
+        "graphs": list(problem.graphs),
+        "factors": [asdict(column) for column in columns],
+    }
+
+
+def load_network(
+    run: Run, own: type[Network] | None = None, changes: dict[str, Any] | None = None
+) -> tuple[Network, list[Column]]:
+    """Rebuild a run's network. A run never names code to import, so `own` supplies a user's."""
+    config, facts = run._config, run._config["problem"]
+    if own is None and config["model"] not in MODELS:
+        raise FlowError(
+            f"Run {run.name} was fitted with a network of your own, {config['model']}. Call this "
+            "from Python, and pass that class as network=."
+        )
+    kind = own or find_network(config["model"])
+    changes = {key.replace("-", "_"): value for key, value in (changes or {}).items()}
+    if fixed := [key for key in changes if key not in kind.adjustable]:
+        allowed = ", ".join(kind.adjustable) or "none"
+        raise FlowError(
+            f"--set {fixed[0]} cannot change after training. The keys of {config['model']} that "
+            f"can: {allowed}."
+        )
+    settings, _ = read_changes(find_preset(kind, config["preset"]), config["settings"] | changes)
+    tensors, columns = _read(run.folder / STATISTICS), [Column(**c) for c in facts["factors"]]
+    nodes = tensors["mean"][0].numel()
+    problem = Problem(
+        clock=Clock(config["layout"]["slot_minutes"], config["horizon"]),
+        shape=tuple(tensors["mean"].shape[1:]),
+        steps=facts["steps"],
+        lags={name: tuple(lags) for name, lags in facts["lags"].items()},
+        channels=(
+            "inflow" in config["layout"]["channels"],
+            "outflow" in config["layout"]["channels"],
+        ),
+        mean=tensors["mean"],
+        std=tensors["std"],
+        maximum=tensors["maximum"],
+        has_holidays=facts["has_holidays"],
+        has_od=facts["has_od"],
+        factors=tuple(column.name for column in columns),
+        pois=tensors.get("pois"),
+        graphs={
+            name: csr_array(
+                tuple(tensors[f"{name}/{part}"].numpy() for part in _CSR_PARTS), (nodes, nodes)
+            )
+            for name in facts["graphs"]
+        },
+    )
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(config["seed"])
+        network = kind(problem, settings)
+    try:
+        network.load_state_dict(_read(run.folder / WEIGHTS))
+    except RuntimeError:
+        raise FlowError(
+            f"The weights of run {run.name} do not fit the network {kind.__name__}. Fit it again."
+        ) from None
+    return network, columns
+
+
+def _read(path: Path) -> dict[str, torch.Tensor]:
+    try:
+        return load_file(path)
+    except SafetensorError:
+        raise FlowError(f"{path} is damaged. Restore it, or run `flowtrain fit` again.") from None

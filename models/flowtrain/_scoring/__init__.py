@@ -1,0 +1,1 @@
+"""Errors, baselines and intervals. Nothing here needs torch."""

@@ -1,0 +1,111 @@
+"""RMSE, MAE, MAPE and MASE, pooled over the values that a rule selects."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowprep import FlowError
+from flowtrain._data.slots import CHANNELS, Array, blocks
+from flowtrain._scoring.truth import Forecast, Truth
+
+Metrics = dict[str, float | None]
+METRICS = ("rmse", "mae", "mape", "mase")
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Which values are scored. The default is every observed one."""
+
+    period: str = "test"
+    threshold: float | None = None  # only where the truth is above it
+    active: bool = False  # only regions with some flow in the training period
+    channel: str | None = None
+    skip: int = 0  # observed slots left out at the period's start
+
+    def __post_init__(self) -> None:
+        if self.period not in ("test", "validation"):
+            raise FlowError(f"--period {self.period}: give test or validation.")
+        if self.channel not in (None, *CHANNELS):
+            raise FlowError(f"--channel {self.channel}: give inflow or outflow.")
+        if self.skip < 0:
+            raise FlowError(f"--skip {self.skip}: it cannot be negative.")
+
+    def slots(self, truth: Truth) -> Array:
+        return truth.slots(self.period)[self.skip :]
+
+    def places(self, truth: Truth) -> Array:
+        """(2, nodes) bool."""
+        channels = truth.channels & [self.channel in (None, name) for name in CHANNELS]
+        if not channels.any():
+            raise FlowError(f"The partition holds no {self.channel}. Leave out --channel.")
+        nodes = truth.training_mean.any(0) if self.active else np.ones(truth.counts.shape[2], bool)
+        places: Array = channels[:, None] & nodes
+        return places
+
+    def select(self, actual: Array, places: Array) -> Array:
+        """Which of `actual`, (slots, 2, nodes), are scored."""
+        if self.threshold is None:
+            return np.broadcast_to(places, actual.shape)
+        selected: Array = places & (actual > self.threshold)
+        return selected
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Sums of errors. The first axis: values, squared, absolute, relative, non-zero values."""
+
+    by_slot: Array  # (5, slots)
+    by_place: Array  # (5, 2, nodes)
+    scale: Array  # (2, nodes), NaN where not scored
+
+    @property
+    def values(self) -> int:
+        return int(self.by_slot[0].sum())
+
+    def overall(self) -> Metrics:
+        return _metrics(self.by_slot.sum(1), self.scale)
+
+    def of_channel(self, channel: int) -> Metrics:
+        return _metrics(self.by_place[:, channel].sum(1), self.scale[channel])
+
+    def of_node(self, node: int) -> Metrics:
+        return _metrics(self.by_place[:, :, node].sum(1), self.scale[:, node])
+
+    def of_slots(self, chosen: Array) -> Metrics:
+        return _metrics(self.by_slot[:, chosen].sum(1), self.scale)
+
+
+def measure(truth: Truth, forecast: Forecast, rule: Rule) -> Errors:
+    slots, places = rule.slots(truth), rule.places(truth)
+    by_slot, by_place = np.zeros((5, len(slots))), np.zeros((5, *places.shape))
+    for block in blocks(0, len(slots), 4 * places.size):
+        actual = truth.counts[slots[block]].astype(np.float64)
+        scored = rule.select(actual, places)
+        error = np.abs(forecast(slots[block]) - actual) * scored
+        non_zero = scored & (actual > 0)
+        relative = np.divide(error, actual, out=np.zeros_like(error), where=non_zero)
+        for row, values in enumerate((scored, np.square(error), error, relative, non_zero)):
+            by_slot[row, block] = values.sum((1, 2))
+            by_place[row] += values.sum(0)
+    if not by_slot[0].any():
+        raise FlowError(
+            f"No value of the {rule.period} period is left to score. Lower --threshold or --skip."
+        )
+    return Errors(by_slot, by_place, np.where(places, truth.daily_change, np.nan))
+
+
+def _metrics(sums: Array, scale: Array) -> Metrics:
+    """MAPE is in percent and leaves out zeros. A figure that is not defined is None."""
+    values, squared, absolute, relative, non_zero = map(float, sums)
+    if not values:
+        return dict.fromkeys(METRICS)
+    change = float(np.nanmean(scale))
+    return {
+        "rmse": math.sqrt(squared / values),
+        "mae": absolute / values,
+        "mape": 100 * relative / non_zero if non_zero else None,
+        "mase": absolute / values / change if change else None,
+    }

@@ -1,0 +1,66 @@
+"""A forecast's errors beside the baselines', for each step, channel, hour and region."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from operator import methodcaller
+from typing import Any
+
+import numpy as np
+
+from flowtrain._data.slots import CHANNELS, time_of_day
+from flowtrain._scoring.errors import Errors, Metrics, Rule, measure
+from flowtrain._scoring.truth import Forecast, Truth
+
+
+class Scores:
+    """`forecasts` holds one forecast for each step. Breakdowns are of the first."""
+
+    def __init__(self, truth: Truth, forecasts: Sequence[Forecast], rule: Rule) -> None:
+        self._truth, self._rule = truth, rule
+        self._average = measure(truth, truth.historical_average(rule.period), rule)
+        self._steps = [
+            (measure(truth, forecast, rule), measure(truth, truth.last_value(step), rule))
+            for step, forecast in enumerate(forecasts, 1)
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        span, times = self._truth.split.period(self._rule.period), self._truth.times
+        channels = np.flatnonzero(self._rule.places(self._truth).any(1))
+        return {
+            "period": {
+                "name": self._rule.period,
+                "start": str(times[span.start]),
+                "last": str(times[span.stop - 1]),
+                "slots": span.stop - span.start,
+                "scored_slots": len(self._rule.slots(self._truth)),
+            },
+            "values": self._average.values,
+            **self._beside_baselines(Errors.overall),
+            "channels": {
+                CHANNELS[channel]: self._beside_baselines(methodcaller("of_channel", channel))
+                for channel in channels
+            },
+            "steps": [
+                {"step": step + 1, **self._beside_baselines(Errors.overall, step)}
+                for step in range(len(self._steps))
+            ],
+        }
+
+    def by_hour(self) -> list[dict[str, Any]]:
+        hours = time_of_day(self._truth.times[self._rule.slots(self._truth)], 60)
+        return [
+            {"hour": int(hour), **self._beside_baselines(methodcaller("of_slots", hours == hour))}
+            for hour in np.unique(hours)
+        ]
+
+    def by_region(self, ids: Sequence[str]) -> list[dict[str, Any]]:
+        return [
+            {"region": ids[node], **self._beside_baselines(methodcaller("of_node", node))}
+            for node in np.flatnonzero(self._average.by_place[0].any(0))
+        ]
+
+    def _beside_baselines(self, pick: Callable[[Errors], Metrics], step: int = 0) -> dict[str, Any]:
+        model, last_value = self._steps[step]
+        baselines = {"last_value": pick(last_value), "historical_average": pick(self._average)}
+        return {"metrics": pick(model), "baselines": baselines}

@@ -1,0 +1,101 @@
+"""What really happened, and the two baselines that every forecast is shown beside."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from flowtrain._data.slots import (
+    CHANNELS,
+    Array,
+    Space,
+    blocks,
+    read_counts,
+    time_of_day,
+    trusted_slots,
+    weekday,
+)
+from flowtrain._data.split import Split
+
+if TYPE_CHECKING:
+    from flowprep import Partition
+
+Forecast = Callable[[Array], Array]  # slot indices (n,) -> (n, 2, nodes)
+
+
+class Truth:
+    """A partition's counts as (slots, 2, nodes), with a run's periods."""
+
+    def __init__(
+        self, partition: Partition, space: Space, split: Split, hidden: Array | None = None
+    ) -> None:
+        """Slots in `hidden` are still scored, but the baselines may not read them."""
+        self.split = split
+        self.counts = read_counts(partition, space, split.stop).reshape(split.stop, 2, -1)
+        self.observed = trusted_slots(partition)[: split.stop]
+        self.times = partition.times[: split.stop]
+        self.channels = np.array([name in partition.channels for name in CHANNELS])
+        self._slot_minutes = partition.slot_minutes
+        self._readable = self.observed if hidden is None else self.observed & ~hidden
+        self._training = np.flatnonzero(self.observed[: split.validation])
+
+    def slots(self, period: str) -> Array:
+        """The observed slots of the validation or test period."""
+        span = self.split.period(period)
+        slots: Array = np.flatnonzero(self.observed[span]) + span.start
+        return slots
+
+    @cached_property
+    def training_mean(self) -> Array:
+        """(2, nodes)."""
+        return self._mean(self._training)
+
+    @cached_property
+    def daily_change(self) -> Array:
+        """(2, nodes): the training period's mean absolute change over one day, for MASE."""
+        day = max(1, 1440 // self._slot_minutes)
+        slots = self._training[np.isin(self._training - day, self._training)]
+        total = np.zeros(self.counts.shape[1:])
+        for block in blocks(0, len(slots), total.size):
+            change = self.counts[slots[block]] - self.counts[slots[block] - day]
+            total += np.abs(change).sum(0, dtype=np.float64)
+        return total / max(1, len(slots))
+
+    def fingerprint(self) -> str:
+        """The same for two runs only if they are tested on the same values at the same times."""
+        slots = self.slots("test")
+        digest = hashlib.sha256(self.times[slots].tobytes() + self.channels.tobytes())
+        for block in blocks(0, len(slots), self.counts[0].size):
+            digest.update(self.counts[slots[block]].tobytes())
+        return digest.hexdigest()[:16]
+
+    def last_value(self, step: int) -> Forecast:
+        """The latest observed slot that lies at least `step` slots back."""
+        latest = np.maximum.accumulate(np.where(self._readable, np.arange(len(self.times)), 0))
+        return lambda slots: self.counts[latest[(slots - step).clip(min=0)]]
+
+    def historical_average(self, period: str) -> Forecast:
+        """The mean at the same weekday and time, over everything before the period.
+
+        Where there is none yet it is the mean at that time on the same type of day, then at that
+        time on any day, then over all slots.
+        """
+        past = np.flatnonzero(self._readable[: self.split.period(period).start])
+        hour, day = time_of_day(self.times, self._slot_minutes), weekday(self.times)
+        keys = (hour * 7 + day, hour * 2 + (day >= 5), hour, np.zeros_like(hour))
+
+        def average(slot: int) -> Array:
+            alike = (past[key[past] == key[slot]] for key in keys)
+            return self._mean(next((slots for slots in alike if len(slots)), past))
+
+        return lambda slots: np.stack([average(slot) for slot in slots])
+
+    def _mean(self, slots: Array) -> Array:
+        total = np.zeros(self.counts.shape[1:])
+        for block in blocks(0, len(slots), total.size):
+            total += self.counts[slots[block]].sum(0, dtype=np.float64)
+        return total / max(1, len(slots))

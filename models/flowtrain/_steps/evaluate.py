@@ -1,0 +1,169 @@
+"""`flowtrain evaluate`: score a run by a rule of one's choice."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from flowprep import FlowError
+from flowprep.toolkit import replacing, write_table
+from flowtrain._data.slots import Array, Space, default_space, node_ids
+from flowtrain._plots.errors import plot_errors
+from flowtrain._runs.calibration import calibrate
+from flowtrain._runs.forecasts import by_step
+from flowtrain._runs.run import Run, open_run
+from flowtrain._scoring.errors import Rule
+from flowtrain._scoring.intervals import coverage
+from flowtrain._scoring.scores import Scores
+from flowtrain._scoring.truth import Truth
+from flowtrain._steps.outputs import Paths, check_outputs
+
+if TYPE_CHECKING:
+    from flowprep import Partition
+    from flowtrain._networks.contract import Network
+
+log = logging.getLogger("flowtrain")
+
+
+class Evaluation:
+    """A run's scores beside the baselines'."""
+
+    def __init__(self, summary: dict[str, Any]) -> None:
+        self._summary = summary
+
+    def __repr__(self) -> str:
+        return f"<Evaluation of {self._summary['run']}: RMSE {self.metrics['rmse']:.4g}>"
+
+    @property
+    def metrics(self) -> dict[str, float | None]:
+        """RMSE, MAE, MAPE and MASE, one step ahead."""
+        return dict(self._summary["metrics"])
+
+    def summary(self) -> dict[str, Any]:
+        """What `flowtrain evaluate --json` prints."""
+        return deepcopy(self._summary)
+
+
+def evaluate(
+    workspace: str | Path | None = None,
+    *,
+    run: str | None = None,
+    period: Literal["test", "validation"] = "test",
+    on: Literal["raster", "regions"] | None = None,
+    threshold: float | None = None,
+    active: bool = False,
+    channel: str | None = None,
+    skip: int = 0,
+    by: Literal["hour", "region"] | None = None,
+    level: float | None = None,
+    drop: float = 0.0,
+    seed: int = 0,
+    settings: Mapping[str, Any] | None = None,
+    network: type[Network] | None = None,
+    device: str | None = None,
+    output: Paths = None,
+    overwrite: bool = False,
+) -> Evaluation:
+    """Score a run's forecasts. The arguments are the flags of `flowtrain evaluate`.
+
+    With `drop` or `settings` the forecasts are made anew, and a run of one's own network then
+    needs that class as `network`.
+    """
+    rule = Rule(period, threshold, active, channel, skip)
+    if by not in (None, "hour", "region"):
+        raise FlowError(f"--by {by}: give hour or region.")
+    outputs = check_outputs(output, (".csv", ".parquet", ".png"), overwrite)
+    opened = open_run(workspace, run)
+    partition = opened._partition()
+    split, space = opened._split(partition), _space(opened, partition, on)
+    span, hidden = split.period(period), _hidden(split.stop, drop, seed)
+    stored = opened.forecasts(period)
+    if hidden is not None or settings:
+        from flowtrain._runs.revive import revive
+
+        if period == "validation" and opened._config["training"]["refit"]:
+            log.warning(
+                "The stored weights were also fitted on the validation days: these flatter."
+            )
+        stored = np.empty(stored.shape, np.float32)
+        revive(
+            opened,
+            partition,
+            stop=split.stop,
+            hidden=hidden,
+            network=network,
+            settings=settings,
+            device=device,
+        ).replay(span, stored)
+
+    truth = Truth(partition, space, split, hidden)
+    forecasts = by_step(stored, span.start, partition, opened._space, space)
+    scores = Scores(truth, forecasts, rule)
+    summary: dict[str, Any] = {
+        "run": opened.name,
+        "model": opened._config["model"],
+        "partition": partition.name,
+        "scored_on": space,
+        "test_data": truth.fingerprint(),
+        "rule": asdict(rule) | {"drop": drop},
+        **scores.summary(),
+    }
+    if space == opened._scores["scored_on"] and summary["test_data"] != opened._scores["test_data"]:
+        log.warning("The test period's counts have changed since run %s was fitted.", opened.name)
+    if level is not None:
+        calibrations = calibrate(opened, partition, space, level, len(forecasts))
+        for step, forecast, calibration in zip(
+            summary["steps"], forecasts, calibrations, strict=True
+        ):
+            step["intervals"] = {"level": level, **coverage(truth, forecast, calibration, rule)}
+        summary["intervals"] = summary["steps"][0]["intervals"]
+    if by == "hour":
+        summary["hours"] = scores.by_hour()
+    elif by == "region":
+        summary["regions"] = scores.by_region(node_ids(partition, space))
+    for path in outputs:
+        _write(summary[f"{by or 'step'}s"], by or "step", opened.name, path, overwrite)
+    return Evaluation(summary | {"outputs": [str(path) for path in outputs]})
+
+
+def _space(run: Run, partition: Partition, wanted: Space | None) -> Space:
+    if wanted not in (None, "raster", "regions"):
+        raise FlowError(f"--on {wanted}: give raster or regions.")
+    if wanted == "raster" and partition.grid is None:
+        raise FlowError(f"Partition {partition.name} has no raster. Leave out --on.")
+    if wanted == "regions" and run._space == "raster":
+        if partition.regions.kind == "cells":
+            return "raster"
+        raise FlowError(f"Run {run.name} forecasts the raster, not the regions. Leave out --on.")
+    return wanted or default_space(partition)
+
+
+def _hidden(slots: int, share: float, seed: int) -> Array | None:
+    if not 0 <= share < 1 or seed < 0:
+        raise FlowError("Give --drop a share from 0 to below 1, such as 0.2, and --seed 0 or more.")
+    return np.random.default_rng(seed).random(slots) < share if share else None
+
+
+def _write(rows: Sequence[dict[str, Any]], key: str, run: str, path: Path, overwrite: bool) -> None:
+    import pyarrow as pa
+
+    flat = [
+        {key: row[key], **row["metrics"]}
+        | {
+            f"{baseline}_{metric}": value
+            for baseline, metrics in row["baselines"].items()
+            for metric, value in metrics.items()
+        }
+        for row in rows
+    ]
+    with replacing(path, overwrite) as draft:
+        if path.suffix.lower() == ".png":
+            plot_errors(flat, key, run, draft)
+        else:
+            write_table(pa.Table.from_pylist(flat), draft)

@@ -1,0 +1,168 @@
+"""`flowtrain fit`: train a model, score it, and store the run."""
+
+from __future__ import annotations
+
+import filecmp
+import logging
+import math
+import shutil
+import time
+from collections.abc import Mapping
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import flowprep
+from flowprep import FlowError, Partition, Workspace
+from flowprep.toolkit import parse_duration
+from flowtrain._data.slots import slot_times, trusted_slots
+from flowtrain._data.split import Split, choose_split
+from flowtrain._networks.contract import Network
+from flowtrain._networks.table import DEFAULT_MODEL, find_network
+from flowtrain._runs.request import REQUEST, Request, find_resumable, fresh_name, scratch_name
+from flowtrain._runs.results import store_run, write_results
+from flowtrain._runs.run import Run
+from flowtrain._runs.train import train
+from flowtrain._training.checkpoint import CHECKPOINT
+from flowtrain._training.optimizing import choose_device
+
+log = logging.getLogger("flowtrain")
+
+_RESUMED = (REQUEST, CHECKPOINT)
+
+
+def fit(
+    workspace: str | Path | None = None,
+    *,
+    model: str | type[Network] | None = None,
+    preset: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    partition: str | None = None,
+    test: str | timedelta | None = None,
+    val: str | timedelta | None = None,
+    horizon: int | None = None,
+    epochs: int | None = None,
+    time_limit: str | timedelta | None = None,
+    seed: int | None = None,
+    device: str | None = None,
+    resume: bool = False,
+    name: str | None = None,
+) -> Run:
+    """Train a model on a partition, score it on the test period, and make it the current run.
+
+    The arguments are the flags of `flowtrain fit`. `settings` holds the `--set` pairs, and `model`
+    may also be a subclass of `Network`.
+    """
+    began = (time.monotonic(), time.process_time())
+    opened = Workspace.open(workspace)
+    limit = parse_duration(time_limit, "--time-limit").total_seconds() if time_limit else math.inf
+    chosen_device = choose_device(device)
+    flags = {
+        "model": model.__name__ if isinstance(model, type) else model,
+        "preset": preset,
+        "partition": partition,
+        "horizon": horizon,
+        "seed": seed,
+        "test": _as_text(test),
+        "val": _as_text(val),
+    }
+    given: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
+    changes = dict(settings or {}) | ({} if epochs is None else {"epochs": epochs})
+    changes = {key: _plain(value) for key, value in changes.items()}
+
+    earlier = find_resumable(opened, name, given.get("model")) if resume else None
+    if earlier:
+        name = earlier[0]
+        request = Request.load(earlier[1]).resumed(name, given, changes)
+    else:
+        current = flowprep.open_partition(opened.root, partition).name
+        request = Request(
+            **{"model": DEFAULT_MODEL, "partition": current} | given, settings=changes
+        )
+    kind = model if isinstance(model, type) else find_network(request.model)
+    name = _checked_name(opened, fresh_name(opened, request.model) if name is None else name)
+    data = flowprep.open_partition(opened.root, request.partition)
+    split = choose_split(
+        data.times, trusted_slots(data), data.slot_minutes, request.test, request.val
+    )
+    _check(request, data, split)
+
+    with opened.scratch(scratch_name(name)) as folder:
+        _start_from(earlier[1] if earlier else None, folder)
+        try:
+            outcome = train(kind, request, data, split, folder, chosen_device, limit)
+            write_results(folder, name, request, data, split, outcome, began)
+            store_run(opened, name, folder, quiet=earlier is not None)
+        except BaseException:
+            # A mistake leaves nothing behind. Work that was done stays, for --resume.
+            if not _holds_new_work(folder, earlier[1] if earlier else None):
+                _empty(folder)
+            raise
+        _empty(folder)
+    if outcome.ending == "time limit":
+        log.info("The time limit ended the training. `flowtrain fit --resume` goes on with it.")
+    return Run(opened, name)
+
+
+def _as_text(duration: str | timedelta | None) -> str | None:
+    return f"{duration.total_seconds() / 60:f}min" if isinstance(duration, timedelta) else duration
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _checked_name(workspace: Workspace, name: str) -> str:
+    for other in workspace.manifest["runs"]:
+        if other != name and other.casefold() == name.casefold():  # one folder on some disks
+            raise FlowError(f"There is a run {other}. Give that --name, or quite another.")
+    return Workspace.check_name(name)
+
+
+def _check(request: Request, partition: Partition, split: Split) -> None:
+    longest = max(1, min(7 * 1440 // partition.slot_minutes, split.validation // 2))
+    if not 1 <= request.horizon <= longest:
+        raise FlowError(
+            f"--horizon {request.horizon}: give 1 to {longest} slots, which is at most a week and "
+            "at most half the training period."
+        )
+    if not 0 <= request.seed < 2**63:
+        raise FlowError(f"--seed {request.seed}: give a whole number from 0 to 2**63 - 1.")
+    if partition.stale:
+        log.warning(
+            "Partition %s is stale: records were ingested after it was built. "
+            "`flowprep partition --update` adds them.",
+            partition.name,
+        )
+    times = slot_times(partition, split.stop + 1)
+    if partition.learned_until is not None and partition.learned_until > times[split.test]:
+        log.warning(
+            "The regions of partition %s were learned from flows that include the test period, so "
+            "its scores may flatter. Build it with --learn-until %s.",
+            partition.name,
+            np.datetime_as_string(times[split.validation], "D"),
+        )
+
+
+def _start_from(source: Path | None, folder: Path) -> None:
+    """Leave in `folder` only the request and checkpoint of `source`."""
+    _empty(folder, but=_RESUMED if source == folder else ())
+    for file in _RESUMED:
+        if source and source != folder and (source / file).exists():
+            shutil.copyfile(source / file, folder / file)
+
+
+def _holds_new_work(folder: Path, source: Path | None) -> bool:
+    if not (folder / CHECKPOINT).exists():
+        return False
+    if source is None or source == folder or not (source / CHECKPOINT).exists():
+        return True
+    return not filecmp.cmp(folder / CHECKPOINT, source / CHECKPOINT, shallow=False)
+
+
+def _empty(folder: Path, but: tuple[str, ...] = ()) -> None:
+    for file in list(folder.iterdir()):
+        if file.name not in but:
+            file.unlink()

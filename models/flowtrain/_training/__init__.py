@@ -1,0 +1,1 @@
+"""One trainer for every network, and forecasts from a trained one."""

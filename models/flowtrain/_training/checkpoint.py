@@ -1,0 +1,48 @@
+"""Where training stands, in one file from which it continues exactly."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from safetensors import safe_open
+from safetensors.torch import save
+from torch import Tensor
+
+CHECKPOINT = "checkpoint.safetensors"
+
+
+@dataclass
+class Standing:
+    step: int = 0
+    seconds: float = 0.0
+    cpu_seconds: float = 0.0
+    best_epoch: int = 0
+    best_rmse: float | None = None
+    loss_sum: float = 0.0  # over the steps of the epoch under way
+    loss_steps: int = 0
+    flat_epochs: int = 0  # in a row, with a constant forecast
+    epochs: list[dict[str, float]] = field(default_factory=list)
+
+
+def tensor_bytes(tensors: dict[str, Tensor], metadata: dict[str, str] | None = None) -> bytes:
+    """Copies first, since safetensors refuses views and tied weights."""
+    copies = {name: value.detach().cpu().contiguous().clone() for name, value in tensors.items()}
+    return save(copies, metadata)
+
+
+def write_checkpoint(folder: Path, standing: Standing, parts: dict[str, dict[str, Tensor]]) -> None:
+    tensors = {f"{part}/{name}": value for part in parts for name, value in parts[part].items()}
+    draft = folder / f"{CHECKPOINT}.draft"
+    draft.write_bytes(tensor_bytes(tensors, {"standing": json.dumps(asdict(standing))}))
+    draft.replace(folder / CHECKPOINT)
+
+
+def read_checkpoint(folder: Path) -> tuple[Standing, dict[str, dict[str, Tensor]]]:
+    parts: dict[str, dict[str, Tensor]] = {}
+    with safe_open(folder / CHECKPOINT, "pt") as file:
+        for key in file.keys():  # noqa: SIM118 (it is not a dict)
+            part, _, name = key.partition("/")
+            parts.setdefault(part, {})[name] = file.get_tensor(key).clone()
+        return Standing(**json.loads(file.metadata()["standing"])), parts

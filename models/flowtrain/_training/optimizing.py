@@ -1,0 +1,99 @@
+"""The optimizer, its schedule, and a moving average of the weights."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+import platform
+
+import torch
+from torch import Tensor
+
+from flowprep import FlowError
+from flowtrain._networks.contract import Network
+from flowtrain._networks.presets import Training
+
+Weights = dict[str, Tensor]
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+
+
+def choose_device(name: str | None) -> torch.device:
+    if name in (None, "auto"):
+        return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+    try:
+        device = torch.device(str(name))
+        torch.zeros(1, device=device).cpu()
+    except (RuntimeError, AssertionError, ImportError):
+        raise FlowError(
+            f"--device {name} is not available to this build of torch. Give cpu, or cuda or mps "
+            "on a machine that has it."
+        ) from None
+    return device
+
+
+def has_bfloat16(device: torch.device) -> bool:
+    """Without the instructions for it, half precision is many times slower than full."""
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported()
+    native = getattr(torch.cpu, "_is_avx512_bf16_supported", bool)
+    return device.type == "cpu" and bool(native())
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from returning each step's tensors to the system, which costs up to 30%."""
+    if platform.system() == "Linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_TRIM_THRESHOLD, 512 << 20)
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+
+
+def make_optimizer(network: Network, training: Training) -> torch.optim.Optimizer:
+    if own := network.optimizer(training):
+        return own
+    groups = network.parameter_groups(training)
+    rate, decay = training.learning_rate, training.weight_decay
+    if training.optimizer == "sgd":
+        return torch.optim.SGD(groups, lr=rate, weight_decay=decay, momentum=0.9)
+    kind = torch.optim.AdamW if training.optimizer == "adamw" else torch.optim.Adam
+    return kind(groups, lr=rate, weight_decay=decay, fused=True)
+
+
+def rate_share(training: Training, done: float) -> float:
+    """The learning rate as a share of its peak, once the share `done` of the steps is taken."""
+    if training.schedule == "constant":
+        return 1.0
+    if training.schedule == "step":
+        return training.drop_by ** sum(done >= share for share in training.drop_at)
+    if training.schedule == "cosine":
+        return _cosine(done)
+    rising = done < training.rise
+    part = done / training.rise if rising else (done - training.rise) / (1 - training.rise)
+    if training.schedule == "linear":
+        return part if rising else 1 - part
+    return 1 - 0.96 * _cosine(part) if rising else _cosine(part)  # one cycle, from 1/25 of the peak
+
+
+def _cosine(done: float) -> float:
+    return (1 + math.cos(math.pi * done)) / 2
+
+
+def copy_weights(weights: Weights) -> Weights:
+    return {name: value.detach().clone() for name, value in weights.items()}
+
+
+class MovingAverage:
+    """Follows a network's floating-point weights and buffers."""
+
+    def __init__(self, network: Network, decay: float) -> None:
+        state = network.state_dict()
+        self._followed = {name: value for name, value in state.items() if value.is_floating_point()}
+        self.weights = copy_weights(self._followed)
+        self._decay = decay
+
+    def update(self, step: int) -> None:
+        decay = min(self._decay, (1 + step) / (10 + step))  # soon forgets the random start
+        torch._foreach_lerp_(list(self.weights.values()), list(self._followed.values()), 1 - decay)
+
+    def restart(self, weights: Weights) -> None:
+        for name, value in self.weights.items():
+            value.copy_(weights[name])

@@ -1,0 +1,204 @@
+"""The trainer: what a run holds, repeatability, stopping, resuming, and failures."""
+
+import csv
+import json
+import logging
+
+import numpy as np
+import pytest
+import torch
+
+import flowtrain
+from flowprep import FlowError, Workspace
+from support.problems import Linear, city_counts, make_city
+
+NOISY = {"dropout": 0.2, "average": 0.9, "refit": 0.5}
+
+
+@pytest.fixture
+def city(tmp_path):
+    make_city(tmp_path)
+    return tmp_path
+
+
+def history(run):
+    with (run.folder / "history.csv").open() as file:
+        return [float(row["validation_rmse"]) for row in csv.DictReader(file)]
+
+
+def failing_at(step, failure):
+    """Linear, under the same name, whose loss does `failure` from a step onward."""
+    calls = iter(range(1, 10**6))
+
+    def loss(self, batch, target):
+        value = Linear.loss(self, batch, target)
+        return failure(value) if next(calls) >= step else value
+
+    return type("Linear", (Linear,), {"loss": loss})
+
+
+def test_the_command_stores_a_run_whose_scores_are_those_of_its_preds(cli):
+    counts = city_counts()
+    make_city("flowdata", counts)
+    summary = cli.json("flowtrain", "fit", "--model", "deflow", "--epochs", 1, "--test", "2d")
+    preds = np.load(summary["preds"])
+    assert preds.shape == (12, 2, 3, 5)
+    assert summary["metrics"]["rmse"] == pytest.approx(
+        np.sqrt(((preds - counts[-12:]) ** 2).mean())
+    )
+    run = flowtrain.open_run()
+    about = json.loads((run.folder / "preds.json").read_text())
+    assert (about["start"], about["slots"], about["layout"]) == (
+        "2024-01-20T00:00:00",
+        12,
+        "raster",
+    )
+    assert (run.folder / "loss.png").stat().st_size > 5000
+    assert cli.json("flowtrain", "evaluate")["metrics"] == summary["metrics"]
+    printed = cli("flowtrain", "evaluate").stdout
+    assert "last value" in printed
+    assert "historical average" in printed
+
+
+def test_the_seed_decides_the_result_and_the_callers_generator_is_untouched(city):
+    before = torch.get_rng_state()
+    runs = [flowtrain.fit(city, model=Linear, settings=NOISY, seed=seed) for seed in (1, 1, 2)]
+    assert [run.name for run in runs] == ["Linear", "Linear-2", "Linear-3"]
+    assert np.array_equal(runs[0].preds, runs[1].preds)
+    assert not np.array_equal(runs[0].preds, runs[2].preds)
+    assert torch.equal(before, torch.get_rng_state())
+
+
+def test_early_stopping_keeps_the_best_epoch(city):
+    settings = {"schedule": "constant", "learning_rate": 0.3, "patience": 2}
+    run = flowtrain.fit(city, model=Linear, epochs=200, settings=settings)
+    errors, summary = history(run), run.summary()
+    assert summary["ending"] == "early stopping"
+    assert np.argmin(errors) + 1 == summary["best_epoch"] == len(errors) - 2
+    assert summary["validation"]["rmse"] == pytest.approx(min(errors), rel=1e-5)
+
+
+def test_resuming_after_an_interruption_or_a_time_limit_changes_nothing(city):
+    whole = flowtrain.fit(city, model=Linear, settings=NOISY, seed=3, name="whole")
+
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        flowtrain.fit(city, model=failing_at(8, interrupt), settings=NOISY, seed=3, name="broken")
+    assert list(Workspace.open(city).manifest["runs"]) == ["whole"]
+    resumed = flowtrain.fit(city, model=Linear, resume=True)
+    assert resumed.name == "broken"
+    assert np.array_equal(resumed.preds, whole.preds)
+
+    cut = flowtrain.fit(city, model=Linear, settings=NOISY, seed=3, time_limit="0.0001s")
+    assert (cut.summary()["ending"], cut.summary()["epochs"]) == ("time limit", 1)
+    resumed = flowtrain.fit(city, model=Linear, resume=True)
+    assert resumed.name == cut.name
+    assert np.array_equal(resumed.preds, whole.preds)
+    assert history(resumed) == history(whole)
+
+
+def test_a_finished_run_resumes_with_more_epochs_but_not_with_other_data(city):
+    flowtrain.fit(city, model=Linear, epochs=1)
+    assert len(history(flowtrain.fit(city, model=Linear, epochs=3, resume=True))) == 3
+    with pytest.raises(FlowError, match="started with --seed 0"):
+        flowtrain.fit(city, model=Linear, seed=5, resume=True)
+    make_city(city, city_counts(seed=1))
+    with pytest.raises(FlowError, match="cannot be continued"):
+        flowtrain.fit(city, model=Linear, resume=True)
+    assert not list(city.glob(".unfinished/*/*"))
+
+
+def test_training_does_not_lock_the_workspace(city):
+    def write_meanwhile(loss):
+        if "other" not in Workspace.open(city).manifest["partitions"]:
+            make_city(city, name="other")
+        return loss
+
+    flowtrain.fit(city, model=failing_at(1, write_meanwhile), epochs=1)
+    manifest = Workspace.open(city).manifest
+    assert (list(manifest["partitions"]), list(manifest["runs"])) == (["test", "other"], ["Linear"])
+
+
+def test_a_nan_loss_stops_the_run_and_keeps_the_last_good_checkpoint(city):
+    with pytest.raises(FlowError, match=r"loss became nan in epoch 2.*--resume"):
+        flowtrain.fit(city, model=failing_at(5, lambda loss: loss * np.nan))
+    run = flowtrain.fit(city, model=Linear, resume=True, settings={"learning_rate": 0.005})
+    assert len(history(run)) == 4
+    assert np.isfinite(run.preds).all()
+
+
+def test_a_constant_forecast_stops_the_run(city):
+    class Saturated(Linear):
+        def forward(self, batch):
+            return torch.tanh(super().forward(batch) - 1e4) + 1
+
+    with pytest.raises(FlowError, match="collapsed to a constant"):
+        flowtrain.fit(city, model=Saturated)
+    assert not Workspace.open(city).manifest["runs"]
+
+
+def test_a_short_history_drops_the_weekly_lag_and_says_so(tmp_path, caplog):
+    make_city(tmp_path, city_counts(days=10))
+    with caplog.at_level(logging.INFO, "flowtrain"):
+        summary = flowtrain.fit(tmp_path, model=Linear, epochs=1).summary()
+    assert "Dropped the week lag" in caplog.text
+    assert summary["used"] == ["recent lags", "day lags"]
+    assert summary["absent"] == ["week lags", "holidays", "factors"]
+
+
+def test_what_unobserved_slots_and_an_absent_channel_hold_does_not_matter(tmp_path):
+    counts = city_counts()
+    observed = np.random.default_rng(0).random(len(counts)) > 0.3
+    runs = []
+    for filler in (0, 999):
+        counts[~observed] = filler
+        counts[:, 0] = 0
+        make_city(tmp_path, counts, observed=observed, channels=["outflow"])
+        runs.append(flowtrain.fit(tmp_path, model=Linear))
+    assert np.array_equal(runs[0].preds, runs[1].preds)
+    assert runs[0].metrics == runs[1].metrics
+    assert list(runs[0].summary()["channels"]) == ["outflow"]
+
+
+def test_regions_learned_from_the_test_period_get_a_warning(tmp_path, caplog):
+    for until, warned in (("2024-01-16", False), ("2024-01-22", True)):
+        make_city(tmp_path, learned_until=np.datetime64(until, "s").item())
+        flowtrain.fit(tmp_path, model=Linear, epochs=1)
+        assert ("--learn-until 2024-01-16" in caplog.text) == warned
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--model deflo", "one of: pulse, deflow"),
+        ("--preset huge", "one of: "),
+        ("--set lerning_rate=1", "Did you mean learning_rate"),
+        ("--set batch_size=many", "a whole number"),
+        ("--set batch_size=0", "above zero"),
+        ("--set conv=round", "one of "),
+        ("--set epochs", "KEY=VALUE"),
+        ("--epochs 0", "1 or more"),
+        ("--test 30d", "shorter --test"),
+        ("--test 1h", "whole number of 240-minute slots"),
+        ("--val soon", "not a duration"),
+        ("--horizon 0", "give 1 to"),
+        ("--seed -1", "--seed"),
+        ("--device abacus", "Give cpu"),
+        ("--name ../out", "cannot be used"),
+        ("--partition missing", "There are: test"),
+    ],
+)
+def test_a_mistake_gets_a_message_and_changes_nothing(cli, flags, message):
+    make_city("flowdata")
+    assert message in cli.refuses("flowtrain", "fit", "--model", "deflow", *flags.split())
+
+
+def test_a_missing_step_is_named(cli):
+    assert "flowprep partition" in cli.refuses("flowtrain", "fit")
+    make_city("flowdata", city_counts(shape=(4,)))
+    assert "flowtrain fit" in cli.refuses("flowtrain", "evaluate")
+    assert "--grid" in cli.refuses("flowtrain", "fit", "--model", "deflow")
+    make_city("flowdata", 0 * city_counts())
+    assert "is zero" in cli.refuses("flowtrain", "fit")
