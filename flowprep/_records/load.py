@@ -1,0 +1,192 @@
+"""The pass over every row: from files to stored parts and rejects."""
+
+from __future__ import annotations
+
+import shutil
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from flowprep._base.ids import match_ids
+from flowprep._base.workers import Workers, checkpoint
+from flowprep._records.arrays import mask_of, values_of
+from flowprep._records.cells import Cells
+from flowprep._records.checks import check_batch
+from flowprep._records.day_order import Votes
+from flowprep._records.geography import Centre, centre_of
+from flowprep._records.reading import Options
+from flowprep._records.rejects import RejectDraft
+from flowprep._records.store import ID, Clock, Part, write_part
+from flowprep._records.survey import FilePlan
+from flowprep._tables import tasks
+from flowprep._tables.model import Receipt, Task
+
+_PART_ROWS = 500_000
+_LEAST_JOB_BYTES = 1 << 20
+_UNMATCHED_KEPT = 1000  # distinct ids per task
+
+
+@dataclass
+class Tally:
+    """What one task read. The tallies of a file's tasks add up to the file's."""
+
+    receipt: Receipt = field(default_factory=lambda: Receipt(0, b""))
+    rows_read: int = 0
+    rejected: Counter[str] = field(default_factory=Counter)
+    votes: Votes = field(default_factory=Votes)
+    centre: Centre | None = None
+    unmatched: Counter[str] = field(default_factory=Counter)  # ids that no station has
+    draft: Path | None = None  # its rejects
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where a load writes, and by what rules."""
+
+    folder: Path
+    relative: str  # the folder's name in the workspace
+    drafts: Path
+    options: Options
+    station_ids: list[str] | None
+
+
+_Job = tuple[int, list[tuple[FilePlan, Task]]]
+
+
+def load(
+    plans: Sequence[FilePlan], target: Target, workers: Workers
+) -> tuple[list[Part], list[list[Tally]]]:
+    """Read every file. Return the parts written, and for each plan its tasks' tallies."""
+    parts, tallies = _read_all(plans, target, workers)
+    is_misread = False
+    for plan, own in zip(plans, tallies, strict=True):
+        votes = sum((tally.votes for tally in own), Votes())
+        order = votes.settle(target.options.order, plan.source.name)
+        is_misread |= votes.is_decided and order != plan.reading.order
+        plan.votes, plan.reading.order = votes, order
+    if not is_misread:
+        return parts, tallies
+    for part in parts:
+        (target.folder / Path(part.path).name).unlink()
+    shutil.rmtree(target.drafts)
+    return _read_all(plans, target, workers)
+
+
+def _read_all(
+    plans: Sequence[FilePlan], target: Target, workers: Workers
+) -> tuple[list[Part], list[list[Tally]]]:
+    target.drafts.mkdir()
+    shares = [
+        [(plan, task) for task in tasks.plan(plan.source, tasks.BLOCK_SIZE)] for plan in plans
+    ]
+    jobs = _jobs([share for own in shares for share in own], workers.count)
+    results = workers.map(
+        partial(_run_job, target),
+        jobs,
+        label="Reading",
+        sizes=[sum(task.size for _, task in job) for _, job in jobs],
+        rows=_rows_read,
+    )
+    tallies = (tally for _, own in results for tally in own)
+    parts = [part for written, _ in results for part in written]
+    return parts, [[next(tallies) for _ in own] for own in shares]
+
+
+def _jobs(shares: list[tuple[FilePlan, Task]], threads: int) -> list[_Job]:
+    """Put small files together, so that they make few parts but still keep every thread busy."""
+    total = sum(task.size for _, task in shares)
+    limit = min(max(total // (4 * threads), _LEAST_JOB_BYTES), tasks.BLOCK_SIZE)
+    jobs: list[_Job] = []
+    size = 0
+    for share in shares:
+        size += share[1].size
+        if not jobs or size > limit:
+            jobs.append((len(jobs), []))
+            size = share[1].size
+        jobs[-1][1].append(share)
+    return jobs
+
+
+def _rows_read(result: tuple[list[Part], list[Tally]]) -> int:
+    return sum(tally.rows_read for tally in result[1])
+
+
+def _run_job(target: Target, job: _Job) -> tuple[list[Part], list[Tally]]:
+    number, shares = job
+    writer, tallies = _PartWriter(target, number), []
+    for index, (plan, task) in enumerate(shares):
+        tally, scan = Tally(), tasks.Scan(task, plan.wanted)
+        with RejectDraft(target.drafts / f"{number}-{index}.arrow") as draft:
+            for batch in scan:
+                cells = Cells(batch.columns, batch.num_rows, plan.reading, target.options)
+                checked = check_batch(cells, plan.source.name)
+                writer.add(checked.records, checked.clock)
+                tally.rows_read += batch.num_rows + len(batch.malformed)
+                tally.rejected += draft.add(batch, checked)
+                tally.votes += cells.votes
+                if target.options.timezone is None:
+                    tally.centre = tally.centre or _centre(checked.records)
+                if target.station_ids is not None:
+                    _count_unmatched(tally.unmatched, checked.records, target.station_ids)
+                checkpoint(rows=batch.num_rows)
+        checkpoint(task.size)
+        tally.receipt, tally.draft = scan.receipt, draft.path if tally.rejected else None
+        tallies.append(tally)
+    writer.flush()
+    return writer.parts, tallies
+
+
+class _PartWriter:
+    """Gathers batches with the same columns and clock into parts of a good size."""
+
+    def __init__(self, target: Target, job: int) -> None:
+        self._target, self._job = target, job
+        self._held: list[pa.Table] = []
+        self._clock: Clock = "local"
+        self.parts: list[Part] = []
+
+    def add(self, records: pa.Table, clock: Clock) -> None:
+        if not len(records):
+            return
+        if self._held and (clock != self._clock or records.schema != self._held[0].schema):
+            self.flush()
+        self._held.append(records)
+        self._clock = clock
+        if sum(map(len, self._held)) >= _PART_ROWS or "path_lon" in records.column_names:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._held:
+            return
+        table, self._held = pa.concat_tables(self._held), []
+        if ID in table.schema.types:
+            table = table.unify_dictionaries()
+        name = f"{self._job:05}-{len(self.parts):03}.parquet"
+        write_part(table, self._target.folder / name)
+        path = f"{self._target.relative}/{name}"
+        self.parts.append(Part(path, len(table), self._clock, tuple(table.column_names)))
+
+
+def _centre(records: pa.Table) -> Centre | None:
+    for prefix in ("start_", "", "end_"):
+        if prefix + "lon" in records.column_names and len(records):
+            lon, lat = (records[prefix + axis].combine_chunks() for axis in ("lon", "lat"))
+            usable = mask_of(lon.is_valid())
+            return centre_of(values_of(lon, np.float64, 0), values_of(lat, np.float64, 0), usable)
+    return None
+
+
+def _count_unmatched(unmatched: Counter[str], records: pa.Table, known: list[str]) -> None:
+    for role in {"start_id", "end_id", "station"} & set(records.column_names):
+        for ids in records[role].chunks:
+            texts = ids.dictionary.to_pylist()
+            codes = values_of(ids.indices, np.int32, len(texts))
+            counts = np.bincount(codes, minlength=len(texts))[: len(texts)]
+            for code in np.flatnonzero((match_ids(texts, known) < 0) & (counts > 0)):
+                is_kept = texts[code] in unmatched or len(unmatched) < _UNMATCHED_KEPT
+                unmatched[texts[code] if is_kept else "…"] += int(counts[code])

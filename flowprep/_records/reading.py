@@ -1,0 +1,81 @@
+"""How one file is read: the user's options, and the role found for each column."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from flowprep._records.day_order import Order
+from flowprep._records.store import Kind
+from flowprep._records.times import Notation
+
+TRIP_ROLES = (
+    *("start_time", "end_time", "duration", "start_lon", "start_lat", "end_lon", "end_lat"),
+    *("start_id", "end_id", "path"),
+)
+ROLES: dict[Kind, tuple[str, ...]] = {
+    "trips": TRIP_ROLES,
+    "fixes": ("vehicle", "time", "lon", "lat", "occupied"),
+    "taps": ("time", "station", "direction", "card"),
+}
+STATION_ROLES = ("station_id", "station_lon", "station_lat")
+TIME_ROLES = ("start_time", "end_time", "time")
+FILE_NAME = "@file"
+
+
+@dataclass(frozen=True)
+class Options:
+    """The flags of an ingest, checked."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)  # role: the user's name for it
+    timezone: str | None = None
+    utc: bool = False
+    crs: str | None = None
+    lat_first: bool | None = None
+    order: Order | None = None
+    duration_unit: str | None = None
+    path_step_ms: int | None = None
+    occupied: tuple[str, ...] = ()
+    tap_in: tuple[str, ...] = ()
+    tap_out: tuple[str, ...] = ()
+    max_duration_ms: int = 86_400_000
+    complete_only: bool = False
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a role's values come from: a column, or for a time perhaps a date and a clock.
+
+    Each part is a column's 0-based position, `@file`, or a date that the user typed. A longitude
+    and a latitude with the same origin are a point in one cell.
+    """
+
+    name: str
+    parts: tuple[int | str, ...]
+
+    @property
+    def positions(self) -> list[int]:
+        return [part for part in self.parts if isinstance(part, int)]
+
+
+@dataclass
+class Reading:
+    """Everything that a worker needs to turn a file's columns into records."""
+
+    kind: Kind
+    origins: dict[str, Origin] = field(default_factory=dict)
+    remarks: dict[str, str] = field(default_factory=dict)  # by role, for printing
+    warnings: list[str] = field(default_factory=list)
+    labels: dict[str, bool] = field(default_factory=dict)  # of an occupancy flag or a direction
+    duration_unit: str | None = None
+    lat_first: bool = False  # within a point or a path
+    # These belong to one file, although files that look alike share all the above.
+    stem: str = ""
+    order: Order = "day"
+    decimal: str | None = None
+    notations: dict[int | str, Notation | None] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> dict[str, str]:
+        roles = (*ROLES[self.kind], *STATION_ROLES)
+        return {role: self.origins[role].name for role in roles if role in self.origins}

@@ -1,0 +1,72 @@
+"""Rejected rows: one Parquet file per source, with each row's number, reason and text."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from flowprep._records.arrays import to_arrow
+from flowprep._records.checks import REASONS, Checked
+from flowprep._tables.model import MALFORMED, Batch
+
+REJECTS = pa.schema([("file", pa.string()), *MALFORMED])
+
+
+class RejectDraft:
+    """A task's rejects. A task knows its rows' numbers only from its own start."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._writer: pa.ipc.RecordBatchStreamWriter | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._writer is not None:
+            self._writer.close()
+
+    def add(self, batch: Batch, checked: Checked) -> Counter[str]:
+        """Write a batch's malformed and rejected rows, and count them by reason."""
+        table = batch.malformed
+        if len(rows := checked.rejected):
+            columns = [
+                to_arrow(batch.row_numbers(rows), pa.int64()),
+                pa.array(list(REASONS)).take(to_arrow(checked.reasons, pa.int8())),
+                batch.original_text(rows),
+            ]
+            table = pa.concat_tables([table, pa.Table.from_arrays(columns, schema=MALFORMED)])
+        if not len(table):
+            return Counter()
+        self._writer = self._writer or pa.ipc.new_stream(str(self.path), MALFORMED)
+        self._writer.write_table(table.sort_by("row").combine_chunks())
+        counts = pc.value_counts(table["reason"]).to_pylist()
+        return Counter({entry["values"]: entry["counts"] for entry in counts})
+
+
+@dataclass(frozen=True)
+class RejectFile:
+    """A source's drafts, each with the number of rows that come before its task."""
+
+    source_name: str
+    path: Path
+    drafts: list[tuple[Path, int]]
+
+
+def write_rejects(file: RejectFile) -> None:
+    with pq.ParquetWriter(file.path, REJECTS, compression="zstd") as writer:
+        for draft, offset in file.drafts:
+            with pa.OSFile(str(draft)) as stream:
+                for batch in pa.ipc.open_stream(stream):
+                    name, rows = (
+                        pa.repeat(file.source_name, len(batch)),
+                        pc.add(batch["row"], offset),
+                    )
+                    columns = [name, rows, batch["reason"], batch["text"]]
+                    writer.write_table(pa.Table.from_arrays(columns, schema=REJECTS))

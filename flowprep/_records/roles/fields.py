@@ -1,0 +1,173 @@
+"""One column of a sample: its header's words, and what its values look like."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from flowprep._base.clock import DAY_MS
+from flowprep._records.arrays import Floats, is_number, is_text, to_arrow, values_of
+from flowprep._records.cells import parse_ids
+from flowprep._records.geometries import geometry_text, parse_paths, parse_points
+from flowprep._records.numbers import parse_numbers
+from flowprep._records.roles.words import Words, label_key, truth_of, words_of
+from flowprep._records.times import find_clock_notation, find_notation, parse_times
+
+# "midnight" is a moment in form, but may well be a date.
+TimeSort = Literal["moment", "midnight", "date", "clock"]
+
+_LOOKED_AT = 200  # values
+
+
+@dataclass(eq=False)
+class Field:
+    position: int
+    label: str
+    has_header: bool
+    values: pa.Array
+
+    @cached_property
+    def words(self) -> Words:
+        return words_of(self.label if self.has_header else "")
+
+    @cached_property
+    def some(self) -> pa.Array:
+        """Values that are not null, spread over the sample."""
+        present = self.values.drop_null()
+        step = len(present) // _LOOKED_AT + 1
+        return present.take(to_arrow(np.arange(0, len(present), step, dtype=np.int64), pa.int64()))
+
+    @cached_property
+    def example(self) -> str:
+        text = geometry_text(self.some[:1]).to_pylist()
+        return (text[0] or "").strip() if text else ""
+
+    @cached_property
+    def numbers(self) -> Floats | None:
+        """The finite numbers, if the column is mostly numbers or blanks."""
+        if not (is_text(self.some.type) or is_number(self.some.type)) and len(self.some):
+            return None
+        found = parse_numbers(self.some, degrees=self.words.has("lon", "lat"))
+        finite = found.values[np.isfinite(found.values)]
+        return (
+            finite if found.bad.sum() <= len(finite) * (3 if self.words.meanings else 0.2) else None
+        )
+
+    @cached_property
+    def is_fractional(self) -> bool:
+        if self.numbers is None or not self.numbers.any():
+            return False
+        return bool(np.mean(self.numbers[self.numbers != 0] % 1 != 0) > 0.5)
+
+    @property
+    def size(self) -> float:
+        """The usual magnitude of the numbers that are not 0."""
+        if self.numbers is None or not self.numbers.any():
+            return 0
+        return float(np.median(np.abs(self.numbers[self.numbers != 0])))
+
+    @cached_property
+    def looks_like_degrees(self) -> bool:
+        """Three or more decimal places, and within the few degrees that a city spans."""
+        if self.numbers is None or not self.is_fractional or self.size > 180:
+            return False
+        numbers = self.numbers[self.numbers != 0]
+        is_fine = np.abs(numbers * 100 - np.rint(numbers * 100)) > 1e-4
+        return bool(is_fine.mean() > 0.5 and np.median(np.abs(numbers - np.median(numbers))) < 0.6)
+
+    @cached_property
+    def time_sort(self) -> TimeSort | None:
+        words, notation = self.words, None
+        is_called_time = words.has("time")
+        if self.numbers is not None:
+            if words.has("id", "place", "duration", "lon", "lat", "vehicle", "card", "x", "y"):
+                return None
+            notation = find_notation(self.some)
+            if notation != "epoch" and not is_called_time:
+                return None
+            if notation is None:
+                is_clock = not words.has("trip", "minutes", "ms") and find_clock_notation(self.some)
+                return "clock" if is_clock else None
+        elif not is_text(self.some.type) and not pa.types.is_temporal(self.some.type):
+            return None
+        if pa.types.is_duration(self.some.type) and not is_called_time:
+            return None
+        times = parse_times(self.some, "day", notation)
+        if times.bad.any():
+            other = parse_times(self.some, "month", notation)
+            times = other if other.bad.sum() < times.bad.sum() else times
+        good = int(times.present.sum())
+        if not good or times.bad.sum() > good * (3 if is_called_time else 0.25):
+            return None
+        if times.dated.sum() * 2 < good:
+            return "clock"
+        if not times.has_clock:
+            return "date"
+        return "moment" if (times.millis[times.present] % DAY_MS).any() else "midnight"
+
+    @cached_property
+    def geometry(self) -> Literal["point", "path"] | None:
+        kind = self.some.type
+        could_be = pa.types.is_nested(kind) or "binary" in str(kind) or "wkb" in str(kind)
+        if not could_be and not (is_text(kind) and self.numbers is None and self.time_sort is None):
+            return None
+        points = parse_points(self.some[:40])
+        if np.isfinite(points.x).sum() > points.bad.sum():
+            is_precise = np.nanmax(points.x % 1) > 0 and np.nanmax(points.y % 1) > 0
+            return "point" if is_precise or self.is_marked_geometry else None
+        paths = parse_paths(self.some[:20])
+        return "path" if np.count_nonzero(np.diff(paths.offsets)) > paths.bad.sum() else None
+
+    @property
+    def is_marked_geometry(self) -> bool:
+        """Whether it is WKT or GeoJSON, which put the longitude first."""
+        return any(word in self.example.lower() for word in ("point", "linestring", "coordinates"))
+
+    @cached_property
+    def ids(self) -> pa.Array:
+        return parse_ids(self.values)
+
+    @cached_property
+    def codes(self) -> NDArray[np.int32]:
+        """A number for each distinct value, and -1 for a blank."""
+        return values_of(self.ids.indices, np.int32, -1)
+
+    @cached_property
+    def labels(self) -> dict[str, int]:
+        """How often each value occurs, most often first, if there are only a few."""
+        if len(self.ids.dictionary) > 24:
+            return {}
+        counts: dict[str, int] = {}
+        for entry in pc.value_counts(self.ids.drop_null().dictionary_decode()).to_pylist():
+            key = label_key(entry["values"])
+            counts[key] = counts.get(key, 0) + entry["counts"]
+        return dict(sorted(counts.items(), key=lambda item: -item[1]))
+
+    @property
+    def common_labels(self) -> list[str]:
+        """The labels, but for the odd stray one."""
+        ranked = list(self.labels)
+        rest = sum(self.labels[label] for label in ranked[2:])
+        return ranked[:2] if rest <= max(1, 0.02 * sum(self.labels.values())) else ranked
+
+    @property
+    def is_flag(self) -> bool:
+        """Whether its values are yes and no, in some spelling."""
+        truths = [truth_of(label) for label in self.common_labels]
+        return bool(truths) and None not in truths
+
+    @property
+    def could_be_id(self) -> bool:
+        is_plain = self.time_sort is None and self.geometry is None
+        return is_plain and not self.words.has("lon", "lat", "x", "y", "duration", "other")
+
+    def same_as(self, other: "Field") -> bool:
+        """Whether the two columns group the rows alike, as a station's id and its name do."""
+        both = (self.codes >= 0) & (other.codes >= 0)
+        ours, theirs = self.codes[both].astype(np.int64), other.codes[both]
+        pairs = len(np.unique(ours << 32 | theirs))
+        return bool(both.any()) and pairs == len(np.unique(ours)) == len(np.unique(theirs))

@@ -1,0 +1,223 @@
+"""Finding the columns that give places: coordinates, points, paths and ids."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from flowprep._base.clock import zone_at
+from flowprep._base.errors import FlowError
+from flowprep._records.crs import is_in_degrees
+from flowprep._records.geometries import parse_paths, parse_points
+from flowprep._records.roles.fields import Field
+from flowprep._records.roles.search import Search, UnsureError, lowest, quoted
+
+_AXES = {"lon": ("lon", "x"), "lat": ("lat", "y")}
+
+
+def find_coordinates(search: Search, prefix: str, side: str | None) -> bool:
+    """Find `{prefix}lon` and `{prefix}lat` by their headers, among the columns of one side."""
+    roles = {axis: prefix + axis for axis in _AXES}
+    if not search.refused.isdisjoint(roles.values()):
+        return False
+    named = [role for role in roles.values() if search.has(role)]
+    columns = [column for column in search.free if side == "any" or search.side(column) == side]
+    if named and search.field_of(named[0]).geometry == "point":
+        point: Field | None = search.field_of(named[0])
+    else:
+        for axis, role in roles.items():
+            if not search.has(role) and (column := _best_axis(search, role, axis, columns)):
+                search.assign(role, column)
+        found = [role for role in roles.values() if search.has(role)]
+        if len(found) == 2:
+            return True
+        if found and (named or search.field_of(found[0]).words.has("lon", "lat")):
+            (other,) = set(roles.values()) - set(found)
+            what = f"{search.field_of(found[0]).label} is {found[0]}, but no column is {other}"
+            raise search.missing(what, f"Name it with --col {other}=NAME", FlowError)
+        for role in found:
+            del search.reading.origins[role]
+        points = [column for column in columns if column.geometry == "point"]
+        point = search.best(roles["lon"], points, lambda c: c.words.unknown) if side else None
+        point = points[0] if len(points) == 1 and not side else point
+    if point is not None:
+        _assign_point(search, prefix, point)
+    return point is not None
+
+
+def unnamed_places(search: Search) -> list[tuple[Field, Field]]:
+    """Points, and pairs of columns side by side that look like coordinates, in file order."""
+    columns = [column for column in search.free if not column.words.has("other")]
+    places = [(column, column) for column in columns if column.geometry == "point"]
+    if is_in_degrees(search.options.crs):
+        axes = [c for c in columns if c.looks_like_degrees and c.time_sort is None]
+    else:
+        axes = [c for c in columns if c.size > 1000 and c.is_fractional and c.time_sort is None]
+    if len(axes) == 4 and abs(axes[0].size - axes[1].size) < abs(axes[0].size - axes[2].size):
+        return [(axes[0], axes[2]), (axes[1], axes[3])]  # as in lon, lon, lat, lat
+    for first, second in pairwise(axes):
+        is_free = not places or first not in places[-1]
+        if is_free and (len(axes) == 2 or second.position == first.position + 1):
+            places.append((first, second))
+    return sorted(places, key=lambda place: place[0].position)
+
+
+def assign_unnamed(search: Search, prefix: str, place: tuple[Field, Field]) -> None:
+    first, second = place
+    if first is second:
+        _assign_point(search, prefix, first)
+        return
+    if first.words.has("lon", "x") != second.words.has("lon", "x"):
+        lat_first = second.words.has("lon", "x")
+    else:
+        remedy = f"--col {quoted(f'{prefix}lon={first.label}')} "
+        remedy += f"--col {quoted(f'{prefix}lat={second.label}')} or the reverse, or "
+        x, y = (_middle(column.numbers) for column in place)
+        lat_first = _is_lat_first(search, x, y, f"columns {first.label} and {second.label}", remedy)
+    lon, lat = (second, first) if lat_first else place
+    search.assign(prefix + "lon", lon, remark="by its values")
+    search.assign(prefix + "lat", lat, remark="by its values")
+
+
+def find_path(search: Search) -> None:
+    if search.lacks("path"):
+        paths = [column for column in search.free if column.geometry == "path"]
+        if column := search.best("path", paths, lambda column: not column.words.has("path")):
+            search.assign("path", column)
+    if search.has("path"):
+        found = parse_paths(search.field_of("path").some[:20])
+        # A list of pairs follows GeoJSON, unless it cannot.
+        _set_order(search, "path", abs(_middle(found.x)) <= 90 < abs(_middle(found.y)) <= 180)
+
+
+def find_trip_ids(search: Search) -> None:
+    """Find the ids of the two ends. Beside coordinates they are extra, and a doubt drops them."""
+    is_extra = search.has("start_lon") or search.has("path")
+    roles = {side: f"{side}_id" for side in ("start", "end")}
+    columns: dict[str, list[Field]] = {}
+    for side, role in roles.items():
+        free = [c for c in search.free if search.side(c) == side and c.could_be_id]
+        free = [c for c in free if not c.words.has("vehicle", "person", "card", "time")]
+        named = search.has(role) and search.reading.origins[role].positions
+        columns[side] = [search.field_of(role)] if named else free if search.lacks(role) else []
+    pairs: list[tuple[Field | None, Field | None]] = [
+        (start, end)
+        for start in columns["start"]
+        for end in columns["end"]
+        if start.words.subject == end.words.subject
+        and (start.words.has("place") or not (is_extra or start.is_fractional or start.is_flag))
+    ]
+    if not pairs:
+        lone = {
+            side: [c for c in columns[side] if c not in search.free or _is_place(search, c)]
+            for side in roles
+        }
+        pairs = [(s, e) for s in lone["start"] or [None] for e in lone["end"] or [None] if s or e]
+    best = lowest(pairs, lambda pair: [_id_rank(search, column) for column in pair if column])
+    if not best:
+        return
+    for index, role in enumerate(roles.values()):
+        rivals = list(dict.fromkeys(filter(None, (pair[index] for pair in best))))
+        if rivals and not all(rivals[0].same_as(rival) for rival in rivals[1:]):
+            if is_extra:
+                return
+            raise search.unsure(role, rivals)
+    for column, role in zip(best[0], roles.values(), strict=True):
+        if column and not search.has(role):
+            search.assign(role, column)
+
+
+def find_station(search: Search, role: str) -> bool:
+    """Find the one place id of a tap, or of a trip that has only a start."""
+    if not search.has(role):
+        columns = [c for c in search.free if c.could_be_id and not c.words.side()[1]]
+        columns = [c for c in columns if not c.words.has("card", "person", "vehicle", "device")]
+        called = [column for column in columns if column.words.has("place")]
+        matched = [c for c in columns if search.stations and search.stations.share(c) > 0.8]
+        rank = lambda column: _id_rank(search, column)  # noqa: E731
+        if column := search.best(role, called or matched, rank, Field.same_as):
+            search.assign(role, column)
+    return search.has(role)
+
+
+def _is_place(search: Search, column: Field) -> bool:
+    words = column.words
+    is_bare = not words.unknown and not words.has("trip", "status", "direction")
+    is_clear = words.side(search.out_first)[1] and not words.has("in", "out")
+    return words.has("place") or (is_bare and is_clear and not column.is_fractional)
+
+
+def _id_rank(search: Search, column: Field) -> tuple[bool, ...]:
+    words = column.words
+    is_blank = not len(column.some)
+    is_unmatched = search.stations is not None and search.stations.share(column) < 0.5
+    is_wordy = column.numbers is None and " " in column.example
+    is_not_place = not words.has("place") and words.unknown > 0
+    return is_blank, is_unmatched, is_not_place, words.has("name"), not words.has("id"), is_wordy
+
+
+def _best_axis(search: Search, role: str, axis: str, columns: list[Field]) -> Field | None:
+    word, letter = _AXES[axis]
+    in_degrees = is_in_degrees(search.options.crs)
+
+    def fits(column: Field) -> bool:
+        words = column.words
+        is_called = words.has(word) or (words.has(letter) and not words.has("lon", "lat"))
+        is_measure = words.has("other") or (not words.has(word) and words.unknown > 1)
+        return is_called and not is_measure and column.numbers is not None
+
+    def rank(column: Field) -> tuple[bool, ...]:
+        is_off_scale = (column.size <= 180) != in_degrees
+        return not column.size, is_off_scale, not column.words.has(word), column.words.unknown > 0
+
+    return search.best(role, list(filter(fits, columns)), rank)
+
+
+def _assign_point(search: Search, prefix: str, column: Field) -> None:
+    for axis in _AXES:
+        search.assign(prefix + axis, column)
+    found = parse_points(column.some)
+    axes = [word for word in column.words.words if word[:3] in ("lon", "lng", "lat")]
+    x, y = _middle(found.x), _middle(found.y)
+    if column.is_marked_geometry:
+        lat_first = abs(x) <= 90 < abs(y) <= 180
+    elif len(axes) == 2:
+        lat_first = axes[0].startswith("lat")
+    else:
+        lat_first = _is_lat_first(search, x, y, f"the numbers in {column.label}", "")
+    _set_order(search, prefix + "lon", lat_first)
+
+
+def _set_order(search: Search, role: str, lat_first: bool) -> None:
+    if search.options.lat_first is not None:
+        lat_first = search.options.lat_first
+    elif not is_in_degrees(search.options.crs):
+        lat_first = False
+    search.reading.lat_first = lat_first
+    search.reading.remarks[role] = "latitude first" if lat_first else "longitude first"
+
+
+def _is_lat_first(search: Search, first: float, second: float, what: str, remedy: str) -> bool:
+    """Which of two numbers is the latitude: the one that can be, or that puts the city on land."""
+    if search.options.lat_first is not None:
+        return search.options.lat_first
+    if not is_in_degrees(search.options.crs) or abs(first) > 90:
+        return False
+    if abs(second) > 90:
+        return True
+    zones = [zone_at(first, second) or "Etc/", zone_at(second, first) or "Etc/"]
+    fits = [zone == search.options.timezone for zone in zones]
+    if not any(fits):
+        fits = [not zone.startswith(("Etc/", "Antarctica/")) for zone in zones]
+    if fits[0] != fits[1]:
+        return fits[1]
+    raise UnsureError(
+        f"{search.name}: either of {what} could be the longitude, which would put the records in "
+        f"{zones[0]} or in {zones[1]}. Give {remedy}--axes lon,lat or --axes lat,lon."
+    )
+
+
+def _middle(numbers: np.typing.NDArray[np.float64] | None) -> float:
+    given = np.empty(0) if numbers is None else numbers[np.isfinite(numbers) & (numbers != 0)]
+    return float(np.median(given)) if len(given) else 0.0

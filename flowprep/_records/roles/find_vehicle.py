@@ -1,0 +1,209 @@
+"""Finding a fix's vehicle, and what its occupancy flag means, from how the sample moves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowprep._records.arrays import Floats, Ints, Mask
+from flowprep._records.reading import FILE_NAME, Origin
+from flowprep._records.roles.fields import Field
+from flowprep._records.roles.search import Search, UnsureError, quoted
+from flowprep._records.roles.words import label_key, occupancy_of, truth_of
+
+Codes = NDArray[np.integer]
+
+_LINK_MS = 20 * 60_000
+_KM_PER_DEGREE = 111.2
+
+
+@dataclass(frozen=True)
+class _Steps:
+    """Moves from one fix to the next of the same owner, at most 20 minutes later."""
+
+    before: Ints  # rows of the sample
+    after: Ints
+    km: Floats
+    hours: Floats
+
+
+class Motion:
+    """The sample's usable fixes."""
+
+    def __init__(self, search: Search) -> None:
+        cells = search.cells()
+        times, places = cells.times("time"), cells.places("")
+        self._rows = np.flatnonzero(times.present & places.usable)
+        self._times, self._lon, self._lat = times.millis, places.lon, places.lat
+
+    @property
+    def is_brief(self) -> bool:
+        """Whether it ends too soon for every vehicle to have been seen twice."""
+        return not len(self._rows) or bool(np.ptp(self._times[self._rows]) < _LINK_MS)
+
+    def steps(self, owners: Codes) -> _Steps:
+        rows = self._rows[np.lexsort((self._times[self._rows], owners[self._rows]))]
+        before, after = rows[:-1], rows[1:]
+        millis = self._times[after] - self._times[before]
+        linked = (owners[before] == owners[after]) & (owners[after] >= 0) & (millis <= _LINK_MS)
+        before, after = before[linked], after[linked]
+        return _Steps(before, after, self._km(before, after), millis[linked] / 3_600_000)
+
+    def follows(self, owners: Codes) -> bool:
+        """Whether each owner's fixes, in time order, could be one vehicle's."""
+        steps, rows = self.steps(owners), self._rows
+        if not len(steps.km) or len(steps.km) < 0.4 * len(rows):
+            return False
+        if np.mean(steps.km > 0.3 + 200 * steps.hours) > 0.05:
+            return False
+        # Pickups far apart in time also pass that test, but each is no nearer to the next than
+        # to any other.
+        apart = self._km(rows, np.random.default_rng(0).permutation(rows))
+        return len(rows) < 50 or bool(steps.km.mean() <= 0.6 * apart.mean())
+
+    def _km(self, before: Ints, after: Ints) -> Floats:
+        east = (self._lon[after] - self._lon[before]) * np.cos(np.radians(self._lat[before]))
+        return np.asarray(_KM_PER_DEGREE * np.hypot(east, self._lat[after] - self._lat[before]))
+
+
+def _called_vehicle(search: Search) -> list[Field]:
+    """The columns whose headers say that they are a vehicle, or something that travels in one."""
+    return [
+        column
+        for column in search.free
+        if column.words.has("vehicle", "device", "person", "trip", "path")
+        and not column.words.has("status", "occupied", "vacant", "place", "time")
+        and column.could_be_id
+        and not column.is_fractional
+        and len(column.some)
+    ]
+
+
+def find_vehicle(search: Search) -> bool:
+    """Find whose fixes these are. False if they are nobody's, as a list of pickups is not."""
+    if search.has("vehicle"):
+        return True
+
+    def rank(column: Field) -> tuple[bool, ...]:
+        words = column.words
+        order = [not words.has(meaning) for meaning in ("vehicle", "device", "person")]
+        return words.unknown > 0 and not words.has("id"), *order, words.unknown > 0
+
+    motion, called = Motion(search), _called_vehicle(search)
+    sure = [c for c in called if c.words.has("vehicle", "device") or _repeats(c) or motion.is_brief]
+    if column := search.best("vehicle", sure, rank, Field.same_as):
+        search.assign("vehicle", column)
+        return True
+    others = [
+        column
+        for column in search.free
+        if column.could_be_id
+        and not column.is_fractional
+        and not column.words.has("status", "occupied", "vacant", "direction")
+        and (column.words.has("id") or not column.is_flag or column.example in search.stems)
+        and not any(occupancy_of(label) is not None for label in column.labels)
+    ]
+    ids = [c for c in others if c.words.has("id", "name") and not c.words.unknown and _repeats(c)]
+    each_file_is_one = motion.follows(search.files)
+    if each_file_is_one:
+        steps = motion.steps(search.files)
+        fitting = [
+            c for c in others if np.mean(c.codes[steps.before] != c.codes[steps.after]) < 0.02
+        ]
+        # What is the same in every file, such as a firmware version, does not tell them apart.
+        fitting = [c for c in fitting if len(c.labels) != 1 or len(search.stems) == 1 or c in ids]
+        fitting = [c for c in fitting if c in ids or c.labels.keys() - {"0"} or not c.labels]
+    else:
+        fitting = [column for column in others if motion.follows(column.codes)]
+    fitting = [column for column in fitting if len(column.some)] or ids
+    if column := search.best("vehicle", fitting, lambda c: c not in ids, Field.same_as):
+        search.assign("vehicle", column, remark=None if column in ids else "by its values")
+    elif each_file_is_one:
+        search.reading.origins["vehicle"] = Origin(FILE_NAME, (FILE_NAME,))
+        search.reading.remarks["vehicle"] = "each file is one trace"
+    return search.has("vehicle")
+
+
+def find_occupancy(search: Search) -> None:
+    if search.lacks("occupied"):
+        columns = [c for c in search.free if c.labels and c.could_be_id and not c.words.has("id")]
+        flags = [c for c in columns if c.is_flag or search.options.occupied]
+        candidates = (
+            [c for c in columns if any(occupancy_of(label) is not None for label in c.labels)]
+            or [c for c in flags if c.words.has("occupied", "vacant")]
+            or [c for c in columns if c.words.has("status") and len(c.labels) <= 12]
+            or [c for c in flags if not c.has_header and len(c.labels) > 1]
+        )
+        if column := search.best("occupied", candidates, lambda c: c.words.unknown > 0):
+            search.assign("occupied", column)
+    if search.has("occupied"):
+        _find_meaning(search, search.field_of("occupied"))
+
+
+def _find_meaning(search: Search, column: Field) -> None:
+    reading, seen = search.reading, column.common_labels
+    if given := [label_key(label) for label in search.options.occupied]:
+        reading.labels = dict.fromkeys([*column.labels, "0", "1"], False) | dict.fromkeys(
+            given, True
+        )
+    elif any(occupancy_of(label) is not None for label in seen):
+        reading.labels = {label: m for label in seen if (m := occupancy_of(label)) is not None}
+        if len(seen) == 2 and len(reading.labels) == 1:
+            ((label, meaning),) = reading.labels.items()
+            reading.labels = dict.fromkeys(seen, not meaning) | {label: meaning}
+    elif (column.is_flag or not seen) and (
+        column.words.has("occupied", "vacant") or "occupied" in search.options.columns
+    ):
+        reading.labels = flag_labels(column, yes=not column.words.has("vacant"))
+    elif len(seen) == 2 and (busier := _label_on_the_move(search, column, seen)):
+        reading.labels = {label: label == busier for label in seen}
+        search.warn(
+            f"Column {column.label} is read as occupancy, with {busier} for occupied, as vehicles "
+            "stand still less with that value. If that is wrong, give --occupied VALUE or "
+            "--col occupied=none."
+        )
+    else:
+        raise UnsureError(
+            f"{search.name}: column {column.label} may be an occupancy flag, but nothing shows "
+            f"what its values ({', '.join(seen[:8])}) mean. Give "
+            f"--col {quoted(f'occupied={column.label}')} if 1 means occupied, --occupied VALUE "
+            "for another value, or --col occupied=none."
+        )
+    occupied = [label for label in given or seen if reading.labels.get(label)]
+    reading.remarks["occupied"] = f"occupied is {', '.join(occupied)}" if occupied else ""
+
+
+def flag_labels(column: Field, *, yes: bool) -> dict[str, bool]:
+    """The meaning of every spelling of yes and no, where yes means `yes`."""
+    labels = {*column.labels, "1", "0", "true", "false", "yes", "no", "y", "n", "t", "f"}
+    return {label: truth == yes for label in labels if (truth := truth_of(label)) is not None}
+
+
+def rows_with(column: Field, label: str) -> Mask:
+    keys = [label_key(text) == label for text in column.ids.dictionary.to_pylist()]
+    return np.asarray(np.array([*keys, False])[column.codes])
+
+
+def _label_on_the_move(search: Search, column: Field, pair: list[str]) -> str | None:
+    """A vacant taxi waits at ranks and cruises; an occupied one goes somewhere."""
+    has_column = search.reading.origins["vehicle"].positions
+    steps = Motion(search).steps(search.field_of("vehicle").codes if has_column else search.files)
+    is_sound = (steps.hours > 0) & (steps.km < 200 * steps.hours)
+    speeds, standing = [], []
+    for label in pair:
+        rows = rows_with(column, label)
+        within = is_sound & rows[steps.before] & rows[steps.after]
+        if within.sum() < 200 or np.sum(rows[steps.before] != rows[steps.after]) < 40:
+            return None
+        speeds.append(steps.km[within].sum() / steps.hours[within].sum())
+        standing.append(
+            np.average(steps.km[within] < 3 * steps.hours[within], weights=steps.hours[within])
+        )
+    fast, slow = np.argsort(speeds)[::-1]
+    # With a value at which nothing ever moves, the flag is an ignition's.
+    is_clear = speeds[fast] > 1.25 * speeds[slow] and 1.5 * standing[fast] < standing[slow] < 0.95
+    return pair[fast] if is_clear else None
+
+
+def _repeats(column: Field) -> bool:
+    return bool(len(column.ids.dictionary) <= 0.75 * np.sum(column.codes >= 0))
