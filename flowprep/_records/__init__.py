@@ -1,0 +1,1 @@
+"""Raw tables to checked trips, fixes and taps."""
