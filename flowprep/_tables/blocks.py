@@ -34,7 +34,10 @@ class Blocks:
             if data and not data.endswith(b"\n"):
                 data += b"\n"
             self._check_line_lengths(data)
-            yield from self._counted(to_utf8(data, self._source.layout.encoding))
+            data = to_utf8(data, self._source.layout.encoding)
+            if self._source.layout.replace_bad_bytes:
+                data = data.decode(errors="replace").encode()
+            yield from self._counted(data)
 
     def _range(self) -> Iterator[bytes]:
         source, task = self._source, self._task
@@ -66,9 +69,13 @@ class Blocks:
         source, layout, size = self._source, self._source.layout, self._task.block_size
         digests, narrow = StreamDigests(), Narrower(layout.encoding, layout.bare_returns)
         held, to_skip, ended = b"", layout.skip_bytes, False
+        tried = False
         with open_stream(source.name, source.location) as stream:
             while not ended:
                 raw = stream.read(max(size, limits.MB // 2))
+                if not tried and stream.expansion > limits.EXPANSION / 2:
+                    tried = True
+                    self._try_expansion()
                 digests.add(raw)
                 piece, ended = narrow(raw), not raw
                 held += piece[to_skip:]
@@ -85,6 +92,12 @@ class Blocks:
                     block, held, safe = held[:cut], held[cut:], safe - cut
                     yield block
         self.digests = digests.finish()
+
+    def _try_expansion(self) -> None:
+        """Run into the limit without parsing, which is far quicker, if the stream is going to."""
+        with open_stream(self._source.name, self._source.location) as stream:
+            for _ in range(limits.FREE_EXPANSION_BYTES // limits.MB + 1):
+                stream.read(limits.MB)
 
     def _check_line_lengths(self, data: bytes) -> None:
         start = 0

@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
-from pathlib import PurePosixPath
 from typing import IO
 
 import xxhash
 
 from flowprep._base.workers import checkpoint
 from flowprep._tables.model import Content, Receipt, Source, Task
+from flowprep._tables.names import stem_of
 from flowprep._tables.streams import open_stream, read_range
 
 LEAF_BYTES = 1 << 18
@@ -24,14 +24,6 @@ PROBE_BYTES = 1 << 16
 def probe_of(head: bytes) -> str:
     """A hash of the first bytes alone."""
     return xxhash.xxh3_64_hexdigest(head[:PROBE_BYTES])
-
-
-def stem_of(name: str) -> str:
-    """A file's own name: `new_abboip` for `cabs.tar/2008/new_abboip.txt.gz`."""
-    path = PurePosixPath(name.replace("\\", "/"))
-    while path.suffix.lower() in (".gz", ".bz2", ".xz", ".zst", ".lz4"):
-        path = path.with_suffix("")
-    return path.stem if path.suffix[1:].isalpha() else path.name
 
 
 class StreamDigests:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from contextlib import suppress
 
 import numpy as np
@@ -11,12 +10,13 @@ from pyarrow import csv
 
 from flowprep._tables.arrays import malformed_rows, matches, readable, single, slices, take, to_mask
 from flowprep._tables.model import Batch, Indices, Layout, Wanted
-from flowprep._tables.quoting import line_offsets, open_lines
+from flowprep._tables.quoting import line_offsets, name_pattern, open_lines
 from flowprep._tables.repair import repair
 
 BAD_BYTES = "bytes outside the encoding (see --encoding)"
 
-_ARROW_BLOCK = 1 << 18  # small enough to stay in the processor's cache while it is converted
+_ARROW_BLOCK = 1 << 19  # small enough to stay in the processor's cache while it is converted
+_BYTES_PER_COLUMN = 1024  # each block costs a chunk of each column, which tells in wide tables
 _UTF8 = (
     r"^(?:[\x00-\x7f]|[\xc2-\xdf][\x80-\xbf]"
     r"|(?:\xe0[\xa0-\xbf]|[\xe1-\xec\xee\xef][\x80-\xbf]|\xed[\x80-\x9f])[\x80-\xbf]"
@@ -48,7 +48,7 @@ def _parse_clean(data: bytes, lines: int, layout: Layout, wanted: Wanted) -> Col
         except pa.ArrowInvalid as error:
             if "conversion error" not in str(error):
                 raise
-            columns = _hinted(_parse(data, layout, dict.fromkeys(wanted)), layout, wanted)
+            columns = apply_hints(_parse(data, layout, dict.fromkeys(wanted)), layout, wanted)
     except pa.ArrowInvalid:
         return None
     if len(next(iter(columns.values()))) != lines or _may_hold_filler(columns, lines, layout):
@@ -82,7 +82,7 @@ def _may_hold_filler(columns: Columns, rows: int, layout: Layout) -> bool:
             column = take(column, suspects)
         name = layout.header[position] if layout.header else ""
         if column.type == pa.string():
-            pattern = rf"(?i)^[\s\x00\x1a\x{{feff}}#\"]*(?:{re.escape(name)})?[\s\"]*$"
+            pattern = rf"(?i)^[\s\x00\x1a\x{{feff}}#\"]*(?:{name_pattern(name)})?[\s\"]*$"
             suspects = suspects[matches(column, pattern, null=True)]
         elif not name[:1].isdigit():  # a name such as 2019 passes for a number
             if not column.null_count:
@@ -108,7 +108,7 @@ def _parse_untidy(data: bytes, first_line: int, layout: Layout, wanted: Wanted) 
             malformed.append(malformed_rows(lines[bad], BAD_BYTES, take(originals, bad)))
             lines, originals = lines[good], take(originals, good)
             columns = {at: take(raw, good).cast(pa.string()) for at, raw in columns.items()}
-        columns = _hinted(columns, layout, wanted)
+        columns = apply_hints(columns, layout, wanted)
     return Batch(
         columns,
         len(lines),
@@ -143,7 +143,7 @@ def _parse(data: bytes, layout: Layout, wanted: Wanted) -> Columns:
         return csv.read_csv(pa.BufferReader(data), options, parse_options, convert_options)
 
     try:
-        table = read(_ARROW_BLOCK)
+        table = read(max(_ARROW_BLOCK, _BYTES_PER_COLUMN * layout.width))
     except pa.ArrowInvalid as error:
         if "straddl" not in str(error) and "Empty CSV" not in str(error):
             raise
@@ -151,7 +151,7 @@ def _parse(data: bytes, layout: Layout, wanted: Wanted) -> Columns:
     return {int(position): single(table[position]) for position in types}
 
 
-def _hinted(columns: Columns, layout: Layout, wanted: Wanted) -> Columns:
+def apply_hints(columns: Columns, layout: Layout, wanted: Wanted) -> Columns:
     """Give each column of text its hinted type if every value allows that."""
     for position, hint in wanted.items():
         if hint is not None and not (layout.decimal_comma and pa.types.is_floating(hint)):

@@ -11,6 +11,8 @@ NESTING = 4  # archives and compressions around one table
 MEMBERS = 200_000
 EXPANSION = 250  # tables of records shrink 4 to 30 times
 FREE_EXPANSION_BYTES = 64 * MB  # up to here any ratio is harmless
+JSON_ARRAY_BYTES = 64 * MB  # unlike JSON Lines, it is parsed whole
+SHEET_CELLS = 50_000_000  # from A1 to a sheet's last cell, filled or not
 IN_MEMORY_BYTES = 1024 * MB  # of a table that is read whole
 
 

@@ -45,13 +45,16 @@ class Layout:
     padded: bool = False  # spaces align the fields
     least_width: int | None = None  # set where rows leave out their last, empty fields
     bare_returns: bool = False  # lines end in a carriage return alone
+    replace_bad_bytes: bool = False  # with U+FFFD, instead of leaving their row out
+    keys: tuple[tuple[tuple[str, ...], pa.DataType | None], ...] = ()  # JSON's paths and types
+    origin: str | None = None  # what the table was converted from
 
     def describe(self) -> str:
         """Say in a few words how the table is read."""
         if self.format != "csv":
-            return {"jsonl": "JSON Lines", "parquet": "Parquet"}[self.format]
+            return self.origin or {"jsonl": "JSON Lines", "parquet": "Parquet"}[self.format]
         names = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
-        words = [self.encoding, names[self.delimiter]]
+        words = [self.origin] if self.origin else [self.encoding, names[self.delimiter]]
         if self.decimal_comma:
             words.append("decimal commas")
         if self.title_lines:

@@ -35,6 +35,11 @@ def escaped(delimiter: str) -> str:
     return f"\\x{ord(delimiter):02x}"
 
 
+def name_pattern(name: str) -> str:
+    """A column's name, for RE2. A very long one goes by its start, to keep the pattern small."""
+    return re.escape(name[:64]) + ".*" * (len(name) > 64)
+
+
 def field_pattern(delimiter: str, padded: bool = False) -> str:
     """One field as Arrow reads it: a quote counts only at the start."""
     mark = escaped(delimiter)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,6 +14,7 @@ import pyarrow.compute as pc
 
 from flowprep._base.errors import FlowError
 from flowprep._tables import limits
+from flowprep._tables.delimited import BAD_BYTES
 from flowprep._tables.frames import frame_to_table
 from flowprep._tables.model import Source
 from flowprep._tables.sources import open_sources
@@ -21,6 +23,8 @@ from flowprep._tables.tasks import Scan, as_table, empty_table, plan
 log = logging.getLogger("flowprep")
 
 _COMMA_NUMBER = r"^[-+−]?(?:\d{1,3}(?:\.\d{3})+|\d*),\d+(?:[eE][-+]?\d+)?$"
+_GROUPED = r"^[-+−]?[1-9]\d{0,2}(?:\.\d{3})+$"
+_POINT_NUMBER = r"^[-+−]?\d*\.\d+$"
 
 
 def read_table(source: Any, *, encoding: str | None = None, strict: bool = False) -> pa.Table:
@@ -58,6 +62,15 @@ def _read_source(source: Source, encoding: str | None, strict: bool) -> pa.Table
     for task in plan(source):
         scan = Scan(task, dict.fromkeys(range(layout.width)))
         for batch in scan:
+            if not strict and BAD_BYTES in batch.malformed["reason"].unique().to_pylist():
+                # A station's row is worth more than one letter of its address.
+                log.warning(
+                    "%s has bytes that are not %s, shown as \ufffd. See --encoding.",
+                    source.name,
+                    layout.encoding,
+                )
+                lenient = replace(source, layout=replace(layout, replace_bad_bytes=True))
+                return _read_source(lenient, layout.encoding, strict)
             tables.append(as_table(source, batch))
             size += tables[-1].nbytes
             if size > limits.IN_MEMORY_BYTES:
@@ -90,5 +103,10 @@ def _tidy(column: pa.ChunkedArray, decimal_comma: bool) -> pa.ChunkedArray:
     column = pc.utf8_trim_whitespace(column)
     if decimal_comma:
         pointed = pc.replace_substring(pc.replace_substring(column, ".", ""), ",", ".")
-        column = pc.if_else(pc.match_substring_regex(column, _COMMA_NUMBER), pointed, column)
+        is_number = pc.match_substring_regex(column, _COMMA_NUMBER)
+        # 1.234 is a whole number here, unless this column has its own decimal points.
+        grouped = pc.match_substring_regex(column, _GROUPED)
+        if not pc.any(pc.and_not(pc.match_substring_regex(column, _POINT_NUMBER), grouped)).as_py():
+            is_number = pc.or_(is_number, grouped)
+        column = pc.if_else(is_number, pointed, column)
     return pc.if_else(pc.equal(column, ""), pa.scalar(None, pa.string()), column)

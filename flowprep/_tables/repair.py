@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,14 @@ import pyarrow.compute as pc
 
 from flowprep._tables.arrays import Mask, joined, malformed_rows, matches, slices, take, to_indices
 from flowprep._tables.model import Indices, Layout
-from flowprep._tables.quoting import escaped, field_pattern, join_lines, line_offsets, open_lines
+from flowprep._tables.quoting import (
+    escaped,
+    field_pattern,
+    join_lines,
+    line_offsets,
+    name_pattern,
+    open_lines,
+)
 
 WRONG_WIDTH = "wrong number of fields"
 STRAY_QUOTE = "unclosed quote"
@@ -77,7 +83,7 @@ def _is_filler(rows: pa.Array, layout: Layout) -> Mask:
     mark = escaped(layout.delimiter)
     filler = matches(rows, rf'^(?:[ \t\x00\x1a{mark}]|"[ \t]*")*\n$')
     if layout.header is not None:
-        names = [re.escape(name) for name in layout.header[:_WIDEST_PATTERN]]
+        names = [name_pattern(name) for name in layout.header[:_WIDEST_PATTERN]]
         while len(names) > 1 and not names[-1]:
             names.pop()
         cells = mark.join(f'[ "]*{name}[ "]*' for name in names)

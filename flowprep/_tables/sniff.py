@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from codecs import BOM_UTF8
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -74,6 +75,18 @@ def sniff(name: str, head: bytes, encoding: str) -> Layout:
     return _layout(name, head, encoding, best)
 
 
+def sniff_sheet(name: str, head: bytes) -> Layout:
+    """The layout of a spreadsheet's copy, which is in UTF-8 with tabs."""
+    rows = _split(head, "utf-8", "\t")
+    if not rows:
+        raise EmptyFileError.of(name)
+    width = len(rows[0].cells)
+    reading = _Reading(
+        "\t", rows, width, len(rows), find_header([row.cells for row in rows], width)
+    )
+    return replace(_layout(name, head, "utf-8", reading), origin="spreadsheet")
+
+
 def _read(head: bytes, encoding: str, delimiter: str) -> _Reading | None:
     rows = _split(head, encoding, delimiter)
     widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
@@ -115,7 +128,7 @@ def _split(head: bytes, encoding: str, delimiter: str) -> list[_Row]:
     while start < len(head) and len(rows) < _ROWS and (cells < _CELLS or len(rows) < 5):
         stop = head.index(b"\n", start) + 1
         if head.count(b'"', start, stop) % 2:
-            begin = start + 3 * head.startswith(b"\xef\xbb\xbf", start)
+            begin = start + 3 * head.startswith(BOM_UTF8, start)
             found = whole_row.match(head, begin, start + limits.QUOTED_ROW_BYTES)
             stop = found.end() if found else stop
         raw = head[start:stop]
@@ -154,9 +167,8 @@ def _layout(name: str, head: bytes, encoding: str, reading: _Reading) -> Layout:
     )
     if reading.header is None:
         first = next((row for row in body if not _is_title(row, reading.width)), body[0])
-        return replace(
-            layout, title_lines=first.line, skip_lines=first.line, skip_bytes=first.start
-        )
+        start = first.start or 3 * head.startswith(BOM_UTF8)
+        return replace(layout, title_lines=first.line, skip_lines=first.line, skip_bytes=start)
     header = reading.rows[reading.header]
     names, least_width = _fit_names(name, header, body, reading.width)
     limits.check_columns(name, len(names))

@@ -6,6 +6,7 @@ import glob
 import logging
 import os
 import shutil
+import stat
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from functools import partial
@@ -16,8 +17,11 @@ from flowprep._base.errors import FlowError
 from flowprep._tables.encodings import checked_encoding
 from flowprep._tables.frames import frame_to_table
 from flowprep._tables.model import Location, Source
+from flowprep._tables.names import is_stray, printable
+from flowprep._tables.remote import is_url, list_url, public_name
+from flowprep._tables.scratch import scratch_file
 from flowprep._tables.streams import open_file
-from flowprep._tables.unpack import Entry, Found, Unpacker, is_stray, printable, scratch_file
+from flowprep._tables.unpack import Entry, Found, Unpacker
 
 log = logging.getLogger("flowprep")
 
@@ -66,19 +70,39 @@ def _list(item: Any, number: int, scratch: Path) -> tuple[str, list[Entry], list
     if not isinstance(item, str | os.PathLike):
         entry = _store_frame(item, "data frame" if number == 1 else f"data frame {number}", scratch)
         return entry.name, [entry], []
-    text = os.path.expanduser(os.fspath(item))  # noqa: PTH111 (Path's fails on an unknown user)
+    text = os.fspath(item)
+    if is_url(text):
+        return _list_remote(text)
     path, name = Path(text), printable(text)
-    if os.path.isfile(text):  # noqa: PTH113 (Path's fails on a name that is too long)
-        return name, [_entry(path, named=True)], []
-    if os.path.exists(text) and not path.is_dir():  # noqa: PTH110
-        return name, [_store_pipe(path, scratch)], []
-    is_folder = os.path.isdir(text)  # noqa: PTH112
-    matched = [path] if is_folder else sorted(map(Path, glob.glob(text, recursive=True)))  # noqa: PTH207
+    try:
+        path = path.expanduser() if text.startswith("~/") else path
+        mode = path.stat().st_mode
+    except (OSError, ValueError):
+        matched = sorted(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207
+    else:
+        if stat.S_ISREG(mode):
+            return name, [_entry(path, named=True)], []
+        if stat.S_ISFIFO(mode):
+            return name, [_store_pipe(path, scratch)], []
+        matched = [path]
     if not matched:
         raise _missing(path, name)
     files = dict(pair for match in matched for pair in _walk(match))
     entries = [_entry(file, named=False) for file, stray in files.items() if not stray]
     return name, entries, [printable(str(file)) for file, stray in files.items() if stray]
+
+
+def _list_remote(url: str) -> tuple[str, list[Entry], list[str]]:
+    urls, named = list_url(url)
+    entries, strays = [], []
+    for found in urls:
+        # The keys of a listing hold no secret, whatever characters they have.
+        name = printable(public_name(found) if named else found)
+        if not named and is_stray(name):
+            strays.append(name)
+        else:
+            entries.append(Entry(name, Location(""), 0, named, url=found))
+    return printable(public_name(url)), entries, strays
 
 
 def _walk(top: Path) -> Iterator[tuple[Path, bool]]:

@@ -52,6 +52,11 @@ class Stream:
         limits.check_expansion(self._name, self._packed.tell(), self._produced)
         return data
 
+    @property
+    def expansion(self) -> float:
+        """How many times the bytes read so far have grown."""
+        return self._produced / max(self._packed.tell(), 1)
+
 
 def open_file(name: str, path: str) -> IO[bytes]:
     """Open a local file, or say why that cannot be done."""

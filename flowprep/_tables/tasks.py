@@ -56,8 +56,13 @@ class Scan:
     def _text(self) -> Generator[Batch, None, None]:
         layout, blocks = self._task.source.layout, Blocks(self._task)
         lines = 0 if self._task.start else layout.skip_lines
+        parse = parse_block
+        if layout.format == "jsonl":
+            from flowprep._tables.json_lines import parse_json_block
+
+            parse = parse_json_block
         for data, count in blocks:
-            batch = parse_block(data, count, lines + 1, layout, self._wanted)
+            batch = parse(data, count, lines + 1, layout, self._wanted)
             lines += batch.lines
             yield batch
         self._receipt = Receipt(lines, blocks.digests)
@@ -86,7 +91,7 @@ def sample(source: Source, rows: int = 2000) -> pa.Table:
 
 def _first_batches(source: Source) -> Generator[Batch, None, None]:
     wanted = dict.fromkeys(range(source.layout.width))
-    for task in _tasks(source, _SAMPLE_BLOCK_SIZE):
+    for task in _tasks(source, max(_SAMPLE_BLOCK_SIZE, 1024 * source.layout.width)):
         yield from Scan(task, wanted)
 
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import codecs
+import json
 import re
 from dataclasses import replace
+from pathlib import Path
 
+from flowprep._base.errors import FlowError
 from flowprep._tables import limits
 from flowprep._tables.encodings import Narrower, guess_encoding, is_wide, marked_encoding
-from flowprep._tables.errors import EmptyFileError, not_a_table
+from flowprep._tables.errors import EmptyFileError, damaged, not_a_table
 from flowprep._tables.model import Layout, Location
 from flowprep._tables.sniff import sniff
 from flowprep._tables.streams import open_file, read_head
@@ -29,9 +32,34 @@ def text_layout(name: str, location: Location, size: int, head: bytes, given: st
     if encoding is None:
         is_open = lines.isascii() and location.is_plain and size > len(head)
         encoding = guess_encoding(_later_lines(name, location, size) if is_open else lines)
-    if start.startswith((b"{", b"[")):
-        raise not_a_table(name, "JSON")
+    if re.match(rb'\{\s*["}]|\[\s*[\[{\]]', start) or start.count(b'\n{"') > start.count(b"\n") / 2:
+        from flowprep._tables.json_lines import json_layout
+
+        return replace(json_layout(name, lines, encoding), bare_returns=bare_returns)
     return replace(sniff(name, lines, encoding), bare_returns=bare_returns)
+
+
+def is_json_array(head: bytes) -> bool:
+    """Whether a text begins as a JSON array of objects does."""
+    start = head[:4096].decode(marked_encoding(head) or "utf-8", "replace")
+    return re.match(r'\ufeff?\s*\[\s*\{\s*"', start) is not None
+
+
+def store_json_array(name: str, location: Location, given: str | None, target: Path) -> None:
+    """Write a JSON array out as JSON Lines."""
+    data = read_head(name, location, limits.JSON_ARRAY_BYTES + 1)
+    if len(data) > limits.JSON_ARRAY_BYTES:
+        raise FlowError(
+            f"{name} is one JSON array of over {limits.JSON_ARRAY_BYTES // limits.MB} MB, which is "
+            "the limit. Save it as JSON Lines or CSV."
+        )
+    try:
+        text = data.decode(marked_encoding(data) or given or guess_encoding(data))
+        rows = json.loads(text.removeprefix("\ufeff"))
+        with target.open("w", encoding="ascii") as file:
+            file.writelines(json.dumps(row) + "\n" for row in rows)
+    except (ValueError, RecursionError) as error:
+        raise damaged(name, error) from None
 
 
 def _first_lines(name: str, location: Location, head: bytes, encoding: str) -> tuple[bytes, bool]:
@@ -55,7 +83,9 @@ def _first_lines(name: str, location: Location, head: bytes, encoding: str) -> t
     if len(text) > limits.LINE_BYTES and max(map(len, text.split(b"\n", 999))) > limits.LINE_BYTES:
         raise limits.long_line(name)
     if not lines.removeprefix(codecs.BOM_UTF8).strip():
-        raise EmptyFileError.of(name)
+        raise (
+            EmptyFileError.of(name) if is_whole else not_a_table(name, "a long run of blank lines")
+        )
     return lines, bare_returns
 
 

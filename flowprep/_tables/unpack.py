@@ -6,20 +6,23 @@ reached only by unpacking everything before it, is copied to a scratch folder on
 
 from __future__ import annotations
 
-import re
 import tarfile
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Self, cast
-from uuid import uuid4
 
 from flowprep._base.errors import FlowError
 from flowprep._base.workers import checkpoint
 from flowprep._tables import limits
-from flowprep._tables.content import probe_of, stem_of
-from flowprep._tables.errors import EmptyFileError, NotATableError, damaged
+from flowprep._tables.content import probe_of
+from flowprep._tables.errors import EmptyFileError, NotATableError, damaged, not_a_table
 from flowprep._tables.model import Layout, Location, Source
+from flowprep._tables.names import is_stray, is_table_name, printable, stem_of
+from flowprep._tables.remote import download
+from flowprep._tables.scratch import scratch_file
+from flowprep._tables.sniff import sniff_sheet
 from flowprep._tables.streams import (
     Stream,
     codec_of,
@@ -29,22 +32,9 @@ from flowprep._tables.streams import (
     open_zip,
     read_head,
 )
-from flowprep._tables.text import HEAD_BYTES, text_layout
+from flowprep._tables.text import HEAD_BYTES, is_json_array, store_json_array, text_layout
 
-_STRAY = re.compile(
-    r"(?ix) (^|/) (__MACOSX/ | \.[^./] | \.\.[^/] | ~\$ | _(SUCCESS|(common_)?metadata)$)"
-    r"| (^|/) (read_?me|licen[cs]e|copying|changelog|notice)(?![a-z]) [^/]* $"
-    r"| (^|/) (thumbs\.db|desktop\.ini) $"
-    r"| \.(md|rst|rtf|pdf|docx?|pptx?|html?|xml|png|jpe?g|gif|svg|tiff?|py|r|sh|ipynb|ya?ml|toml"
-    r"|shp|shx|dbf|prj|cpg|sbn|sbx|qix|qmd|gpkg|geojson|kml|kmz|npy|npz|h5|crc|md5|sha\d+) $"
-)
-_TABLE = re.compile(r"(?i)\.(csv|tsv|parquet|jsonl|ndjson|xlsx|zip|tar|tgz|gz|bz2|xz|zst|7z|rar)$")
 _STREAMED_MEMBERS = 64  # of a zip; with more, reading its directory for each costs too much
-
-
-def is_stray(path: str) -> bool:
-    """Whether a path within a folder or an archive is, by its name, no table."""
-    return _STRAY.search(path) is not None
 
 
 @dataclass(frozen=True)
@@ -57,6 +47,7 @@ class Entry:
     named: bool
     folder: str | None = None
     depth: int = 0  # archives and compressions around it
+    url: str | None = field(default=None, repr=False)  # to download first; it may hold a secret
 
 
 @dataclass
@@ -80,6 +71,9 @@ class Unpacker:
 
     def run(self) -> Found:
         """Find the tables."""
+        if self._outer.url is not None:
+            download(self._outer.url, path := scratch_file(self._scratch))
+            self._outer = _at(self._outer, path)
         self._visit(self._outer)
         return self._found
 
@@ -88,7 +82,7 @@ class Unpacker:
             self._open(entry)
         except NotATableError as error:
             # What is named like a table and holds something else is a failed download.
-            is_suspect = _TABLE.search(entry.name) and not isinstance(error, EmptyFileError)
+            is_suspect = is_table_name(entry.name) and not isinstance(error, EmptyFileError)
             if entry.named or is_suspect:
                 raise
             self._found.passed_over.append(entry.name)
@@ -110,6 +104,15 @@ class Unpacker:
             self._add(entry, parquet_layout(entry.name, entry.location.path), head)
         elif head.startswith((b"7z\xbc\xaf", b"Rar!\x1a")):
             raise FlowError(f"{entry.name} is a 7z or RAR archive. Unpack it first.")
+        elif head.startswith(b"\xd0\xcf\x11\xe0") and ".xls" in entry.name.lower():
+            self._open_workbook(self._seekable(entry))
+        elif is_json_array(head):
+            path = scratch_file(self._scratch)
+            store_json_array(entry.name, entry.location, self._encoding, path)
+            entry = _at(entry, path)
+            head = read_head(entry.name, entry.location, HEAD_BYTES)
+            layout = text_layout(entry.name, entry.location, entry.size, head, "utf-8")
+            self._add(entry, replace(layout, origin="JSON"), head)
         else:
             layout = text_layout(entry.name, entry.location, entry.size, head, self._encoding)
             self._add(entry, layout, head)
@@ -133,6 +136,15 @@ class Unpacker:
             archive = open_zip(entry.name, file)
             members = archive.infolist()
             self._spend(sum(member.file_size for member in members))
+            names = set(archive.namelist())
+            if "xl/workbook.xml" in names:
+                from flowprep._tables.workbook import check_sheet_sizes
+
+                check_sheet_sizes(entry.name, archive)
+                self._open_workbook(entry)
+                return
+            if names & {"[Content_Types].xml", "META-INF/manifest.xml"}:
+                raise not_a_table(entry.name, "an office document other than xlsx")
             inner = []
             for number, member in sorted(enumerate(members), key=lambda pair: pair[1].filename):
                 if member.is_dir() or not (name := self._admit(entry, member.filename)):
@@ -143,6 +155,24 @@ class Unpacker:
                         location, size = self._copy(Stream(name, packed, packed).read, paid=True)
                 inner.append(Entry(name, location, size, False, entry.folder, entry.depth + 1))
         self._visit_members(inner)
+
+    def _open_workbook(self, entry: Entry) -> None:
+        from flowprep._tables.workbook import sheets_as_csv
+
+        tables = []
+        for sheet, path in sheets_as_csv(entry.name, entry.location.path, self._scratch):
+            name = f"{entry.name}/{printable(sheet)}"
+            if path is None:
+                self._found.passed_over.append(name)
+                continue
+            head = read_head(name, Location(str(path)), limits.LINE_BYTES)
+            with suppress(EmptyFileError):
+                tables.append((name, path, sniff_sheet(name, head[: head.rfind(b"\n") + 1]), head))
+        if not tables:
+            raise EmptyFileError.of(entry.name)
+        for name, path, layout, head in tables:
+            sheet_entry = entry if len(tables) == 1 else replace(entry, name=name, named=False)
+            self._add(_at(sheet_entry, path), layout, head)
 
     def _open_tar(self, entry: Entry) -> None:
         inner = []
@@ -209,15 +239,9 @@ class Unpacker:
         limits.check_expansion(self._outer.name, self._outer.size, self._unpacked_bytes)
 
 
-def scratch_file(scratch: Path) -> Path:
-    """A new file's path. It owes nothing to any name that came with the data."""
-    scratch.mkdir(parents=True, exist_ok=True)
-    return scratch / uuid4().hex
-
-
-def printable(name: str) -> str:
-    """A file's name without control characters, and without bytes that are not text."""
-    return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", "\ufffd", name)
+def _at(entry: Entry, path: Path) -> Entry:
+    """An entry whose bytes are now in a scratch file."""
+    return replace(entry, location=Location(str(path)), size=path.stat().st_size, url=None)
 
 
 class _TarHeader(tarfile.TarInfo):

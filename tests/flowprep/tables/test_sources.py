@@ -191,3 +191,17 @@ def test_a_small_table_must_be_one_table(files):
 def test_a_strict_reader_refuses_a_malformed_row(files):
     with pytest.raises(FlowError, match=r"line 42 \(wrong number of fields\): '1,2'"):
         read_table(files.write(CSV + b"1,2\n"), strict=True)
+
+
+def test_a_small_table_keeps_a_row_with_a_bad_byte(files, caplog):
+    table = read_table(files.write(CSV + b"040,2024-05-01,2.5,Caf\xe9\n"))
+    assert table["station"][40].as_py() == "Caf\ufffd"
+    assert "has bytes that are not utf-8" in caplog.text
+
+
+def test_points_group_thousands_beside_decimal_commas_unless_a_column_shows_otherwise(files):
+    table = read_table(files.write("rain;count;lat\n0,5;1.234;48.125\n1,5;7;48.25\n"))
+    assert table.select(["count", "lat"]).to_pydict() == {
+        "count": ["1234", "7"],
+        "lat": ["48.125", "48.25"],
+    }

@@ -1,0 +1,36 @@
+"""What a file's name says about it."""
+
+import re
+from pathlib import PurePosixPath
+
+_STRAY = re.compile(
+    r"(?ix) (^|/) (__MACOSX/ | \.[^./] | \.\.[^/] | ~\$ | _(SUCCESS|(common_)?metadata)$)"
+    r"| (^|/) (read_?me|licen[cs]e|copying|changelog|notice)(?![a-z]) [^/]* $"
+    r"| (^|/) (thumbs\.db|desktop\.ini) $"
+    r"| \.(md|rst|rtf|pdf|docx?|pptx?|html?|xml|png|jpe?g|gif|svg|tiff?|py|r|sh|ipynb|ya?ml|toml"
+    r"|shp|shx|dbf|prj|cpg|sbn|sbx|qix|qmd|gpkg|geojson|kml|kmz|npy|npz|h5|crc|md5|sha\d+) $"
+)
+_TABLE = re.compile(r"(?i)\.(csv|tsv|parquet|jsonl|ndjson|xlsx|zip|tar|tgz|gz|bz2|xz|zst|7z|rar)$")
+
+
+def is_stray(path: str) -> bool:
+    """Whether a path within a folder or an archive is, by its name, no table."""
+    return _STRAY.search(path) is not None
+
+
+def is_table_name(name: str) -> bool:
+    """Whether a name's ending promises a table, or an archive of tables."""
+    return _TABLE.search(name) is not None
+
+
+def stem_of(name: str) -> str:
+    """A file's own name: `new_abboip` for `cabs.tar/2008/new_abboip.txt.gz`."""
+    path = PurePosixPath(name.replace("\\", "/"))
+    while path.suffix.lower() in (".gz", ".bz2", ".xz", ".zst", ".lz4"):
+        path = path.with_suffix("")
+    return path.stem if path.suffix[1:].isalpha() else path.name
+
+
+def printable(name: str) -> str:
+    """A file's name without control characters, and without bytes that are not text."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", "\ufffd", name)
