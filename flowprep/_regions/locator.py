@@ -8,12 +8,13 @@ import numpy as np
 import shapely
 
 from flowprep._regions.arrays import Array, Bounds, Floats, Indices
+from flowprep._regions.boxes import BoxIndex
 from flowprep._regions.lookup_raster import UNSURE, Edges, LookupRaster
 from flowprep._regions.projection import LONLAT, densify, transform
 
 _CHUNK = 1 << 16  # points looked up at once, so that the temporaries stay in the CPU's cache
-_CELLS_PER_POLYGON = 1000
-_FEWEST_CELLS, _MOST_CELLS = 1 << 14, 1 << 21
+_CELLS_PER_POLYGON = 4000
+_FEWEST_CELLS, _MOST_CELLS = 1 << 16, 1 << 22
 _SMALLEST_MARGIN = 1e-9  # degrees, far above rounding error
 
 
@@ -26,7 +27,7 @@ class PolygonLocator:
         self._polygons = shapely.transform(polygons, lambda xy: xy)
         shapely.prepare(self._polygons)
         self._lock = threading.Lock()
-        self._tree = shapely.STRtree(self._polygons)
+        self._boxes = BoxIndex(shapely.bounds(polygons))
         self._raster: LookupRaster | None = None
         self._bounds: Bounds = (-np.inf, -np.inf, np.inf, np.inf)
 
@@ -56,17 +57,13 @@ class PolygonLocator:
         return found
 
     def _test(self, lon: Floats, lat: Floats) -> Indices:
-        # Stations and rounded coordinates put many records on one spot.
-        spots, spot = np.unique(lon + 1j * lat, return_inverse=True)
-        x, y = transform(spots.real.copy(), spots.imag.copy(), LONLAT, self._crs)
-        points = shapely.points(x, y)
+        x, y = transform(lon, lat, LONLAT, self._crs)
+        point, polygon = self._boxes.query(x, y)
         with self._lock:
-            point, polygon = self._tree.query(points)
-            covers = shapely.intersects(self._polygons[polygon], points[point])
-        first = np.full(len(spots), np.iinfo(np.uint32).max, dtype=np.uint32)  # -1 once signed
+            covers = shapely.intersects_xy(self._polygons[polygon], x[point], y[point])
+        first = np.full(len(x), np.iinfo(np.uint32).max, dtype=np.uint32)  # -1 once signed
         np.minimum.at(first, point[covers], polygon[covers].astype(np.uint32))
-        found: Indices = first.view(np.int32)[spot]
-        return found
+        return first.view(np.int32)
 
 
 def ring_edges(polygons: Array) -> Edges:

@@ -34,7 +34,7 @@ def raster_shares(regions: Regions, grid: Grid) -> Shares:
         xy, region = shapely.get_coordinates(
             reproject(regions.geometry, regions.crs, LONLAT), return_index=True
         )
-        cell = locate_cells(grid, xy[:, 0], xy[:, 1])
+        cell = locate_cells(grid, xy[:, 0], xy[:, 1]).astype(np.int64)
         return Shares(cell[cell >= 0], region[cell >= 0], np.ones((cell >= 0).sum()))
 
     lon, lat = cell_edges(grid)
@@ -54,7 +54,11 @@ def raster_shares(regions: Regions, grid: Grid) -> Shares:
     else:
         broken = ~shapely.is_valid(parts)  # projecting can push a vertex across a near edge
         parts[broken] = shapely.make_valid(parts[broken], method="structure", keep_collapsed=False)
-        whole, within = shapely.area(parts), _areas(parts, part, row, col, x, y)
+        whole = shapely.area(parts)
+        west, south, east, north = shapely.bounds(parts)[part].T
+        cut = (west < x[col]) | (east > x[col + 1]) | (south < y[row + 1]) | (north > y[row])
+        within = whole[part]
+        within[cut] = _areas(parts, part[cut], row[cut], col[cut], x, y)
     some = within > 0
     pairs = (row * grid.cols + col)[some] * len(regions) + owner[part[some]]
     pairs, pair = np.unique(pairs, return_inverse=True)

@@ -60,7 +60,9 @@ def test_lines_are_shared_by_length_and_a_border_counts_once():
     np.testing.assert_allclose(shares.T, expected, atol=1e-6)
 
 
-def test_a_station_falls_in_one_cell():
-    points = [shapely.Point(1.5, 0.5), None, shapely.Point(9, 9)]
-    shares = dense(Regions("abc", "points", points), Grid(2, 2, (0, 0, 2, 2)))
-    assert shares.T.tolist() == [[0, 0, 0, 1], [0] * 4, [0] * 4]
+def test_a_station_falls_in_one_cell(tmp_path):
+    stations = Regions("abc", "points", [shapely.Point(1.5, 0.5), None, shapely.Point(9, 9)])
+    counts = [[[1, 20, 300], [0, 0, 0]]]
+    made = make_partition(tmp_path, counts, zones=stations, grid=Grid(2, 2, (0, 0, 2, 2)))
+    assert made.raster()[0, 0].tolist() == [[0, 0], [0, 1]]
+    assert made.summary()["outside_raster"] == {"inflow": 320, "outflow": 0}
