@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import codecs
 import json
 import logging
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +21,8 @@ import shapely
 
 from flowprep._base.errors import FlowError
 from flowprep._regions.arrays import Array
-from flowprep._regions.projection import LONLAT, crs_text, transform
+from flowprep._regions.claimed_crs import CrsError, checked_crs
+from flowprep._regions.projection import LONLAT
 
 if TYPE_CHECKING:
     import geopandas
@@ -69,12 +74,15 @@ def load_layer(source: Any, crs: str | None, flag: str, kind: str | None) -> Lay
         if path.suffix.lower() in PARQUET_ENDINGS:
             geometry, claimed, columns = _from_parquet(path)
         else:
-            geometry, claimed, columns = _from_gdal(*_choose_layer(path, choice, kind), name)
+            with _without_utf16(path) as readable:
+                geometry, claimed, columns = _from_gdal(
+                    *_choose_layer(readable, choice, kind), name
+                )
     geometry = shapely.force_2d(geometry)
     geometry[shapely.is_empty(geometry)] = None
     if shapely.is_missing(geometry).all():
         raise FlowError(f"{name} holds no shapes. Give a file of {kind or 'shapes'}.")
-    return Layer(name, geometry, _checked_crs(name, geometry, crs or claimed, flag), columns)
+    return Layer(name, geometry, checked_crs(name, geometry, crs or claimed, flag), columns)
 
 
 def split_choice(source: str | Path) -> tuple[Path, str | None]:
@@ -93,15 +101,27 @@ def holds_polygons(path: Path) -> bool:
         else:
             found = ending in SHAPE_ENDINGS or (ending == ".zip" and bool(_members(path)))
         layer = load_layer(path, None, "", "polygons") if found else None
-    except _CrsError:
+    except CrsError:
         return True  # reading it for real will say what is wrong
     except (FlowError, OSError, pa.ArrowException):
         return False
     return layer is not None and bool((shapely.get_dimensions(layer.geometry) == 2).any())
 
 
-class _CrsError(FlowError):
-    """The shapes were read, but where on Earth they lie is not known."""
+@contextmanager
+def _without_utf16(path: Path) -> Iterator[Path]:
+    """The file, or a copy in UTF-8 if it is text in UTF-16, which GDAL does not read."""
+    marked = False
+    if path.is_file():
+        with path.open("rb") as file:
+            marked = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    if not marked:
+        yield path
+        return
+    with TemporaryDirectory() as folder:
+        copy = Path(folder) / path.name
+        copy.write_text(path.read_text("utf-16", errors="replace"), "utf-8")
+        yield copy
 
 
 def _from_frame(frame: Any) -> tuple[Array, Any, dict[str, Array]]:
@@ -154,7 +174,7 @@ def _from_gdal(address: str, layer: str, name: str) -> tuple[Array, Any, dict[st
                 log.warning(f"{name} is not in UTF-8, so its text is read as Latin-1.")
     except (errors.DataSourceError, errors.DataLayerError, UnicodeDecodeError) as error:
         raise _unreadable(name, error) from None
-    columns = dict(zip(about["fields"], values, strict=True))
+    columns = dict(zip(about["fields"], map(_as_utf8, values), strict=True))
     # GDAL takes the whole-number id of a GeoJSON feature for its row number.
     if (
         address.lower().endswith("json")
@@ -165,6 +185,17 @@ def _from_gdal(address: str, layer: str, name: str) -> tuple[Array, Any, dict[st
     if wkb is None:
         wkb = np.full(len(fids), None)
     return shapely.from_wkb(wkb, on_invalid="fix"), about["crs"], columns
+
+
+def _as_utf8(values: Array) -> Array:
+    """Mend text in UTF-8 that was read as Latin-1, as a shapefile's is when its .cpg is lost."""
+    if values.dtype != object:
+        return values
+    try:
+        texts = [v.encode("latin-1").decode() if isinstance(v, str) else v for v in values]
+    except UnicodeError:  # true Latin-1 with accents is almost never valid UTF-8
+        return values
+    return np.fromiter(texts, object, len(texts))
 
 
 def _choose_layer(path: Path, choice: str | None, kind: str | None) -> tuple[str, str]:
@@ -222,43 +253,3 @@ def _unreadable(name: str, error: Exception) -> FlowError:
         f"{name} cannot be read as shapes ({cause}). Give GeoJSON, a GeoPackage, GeoParquet, or a "
         "shapefile with its .shx, .dbf and .prj files."
     )
-
-
-def _checked_crs(name: str, geometry: Array, claimed: Any, flag: str) -> str:
-    """The reference system as text, if the coordinates can be in it."""
-    xy = shapely.get_coordinates(geometry)
-    if not np.isfinite(xy).all():
-        raise FlowError(f"{name} has coordinates that are not finite. Export it again.")
-    (left, bottom), (right, top) = xy.min(axis=0), xy.max(axis=0)
-    span = f"x runs from {left:,.7g} to {right:,.7g} and y from {bottom:,.7g} to {top:,.7g}"
-    reach_x, reach_y = np.abs(xy).max(axis=0)
-    in_degrees = reach_x <= 180.000001 and reach_y <= 90.000001
-    example = f"Name it with {flag}, such as {flag} {LONLAT if in_degrees else 'EPSG:2263'}."
-    if claimed is None:
-        raise _CrsError(f"{name} has no CRS (coordinate reference system); {span}. {example}")
-    crs, geographic, label = LONLAT, True, "WGS 84 longitude and latitude"
-    if str(claimed) != LONLAT:
-        import pyproj
-
-        try:
-            system = pyproj.CRS.from_user_input(claimed).to_2d()
-        except pyproj.exceptions.CRSError:
-            raise _CrsError(
-                f"{name}: the CRS {str(claimed)[:60]!r} is not known. {example}"
-            ) from None
-        if not (system.is_geographic or system.is_projected):
-            raise _CrsError(f"{name} has a CRS that is not tied to the Earth; {span}. {example}")
-        crs, geographic, label = crs_text(system), system.is_geographic, system.name
-    if geographic:
-        fits = in_degrees
-    else:
-        corners = transform(np.array([left, right]), np.array([bottom, top]), crs, LONLAT)
-        fits = bool(np.isfinite(corners).all()) and not (in_degrees and right - left < 10)
-    if geographic and not fits and reach_x <= 90 and reach_y <= 180:
-        raise _CrsError(
-            f"{name} cannot be in {label}: {span}. Longitude and latitude look swapped. "
-            f"Swap them in the file, or name its true CRS with {flag}."
-        )
-    if not fits:
-        raise _CrsError(f"{name} claims a CRS ({label}) that it cannot be in: {span}. {example}")
-    return crs

@@ -32,6 +32,13 @@ SAVES = {
     "zones.geojson": lambda zones, path: zones.to_crs(4326).to_file(path),
     "bom.json": lambda zones, path: path.write_text(zones.to_crs(4326).to_json(), "utf-8-sig"),
     "zones.shp": lambda zones, path: zones.to_file(path, encoding="cp1252"),
+    "no-cpg.shp": lambda zones, path: (zones.to_file(path), path.with_suffix(".cpg").unlink()),
+    "cp1252.geojson": lambda zones, path: path.write_text(
+        zones.to_json(ensure_ascii=False), "cp1252"
+    ),
+    "utf-16.geojson": lambda zones, path: path.write_text(
+        zones.to_json(ensure_ascii=False), "utf-16"
+    ),
     "high.gpkg": lambda zones, path: zones.set_geometry(zones.force_3d(5)).to_file(path),
     "city.gpkg": with_a_road_layer,
     "Zones.ZIP": zipped_shapefile,
