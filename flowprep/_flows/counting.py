@@ -1,21 +1,22 @@
 """Counting all records in two passes, in memory that does not grow with their number.
 
-The first pass turns each part into sorted keys, and spills them to a file. The second takes a run
-of slots at a time, reads that slice of every spill, and writes its flows and OD. Only totals
-return to the caller.
+The first pass turns a few parts at a time into sorted keys, and spills them to a file. The second
+takes a run of slots at a time, reads that slice of every spill, and writes its flows and OD. Only
+totals return to the caller.
 """
 
 from __future__ import annotations
 
-import pkgutil
 import shutil
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial, reduce
+from itertools import count, pairwise
 from operator import add
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -23,9 +24,19 @@ from flowprep._base.workers import checkpoint
 from flowprep._flows.od_store import write_od
 from flowprep._flows.period import millis
 from flowprep._flows.rules import RULES, Rule
+from flowprep._flows.spills import (
+    INFLOW,
+    LONE_OUTFLOW,
+    MOVES,
+    Spill,
+    count_keys,
+    gather,
+    halves,
+    write_spill,
+)
 from flowprep._flows.survey import PartFile, Survey
 from flowprep._flows.tally import Frame, Tally
-from flowprep._flows.zarr_writer import slots_per_chunk, whole_file, write_chunk
+from flowprep._flows.zarr_writer import slots_per_chunk, write_chunk
 from flowprep._records.store import read_part
 from flowprep._regions.arrays import Array, run_starts
 from flowprep._regions.regions import Regions
@@ -33,18 +44,14 @@ from flowprep._regions.regions import Regions
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+Result = TypeVar("Result")
+
 _BATCH_ROWS = 1 << 17  # trips counted at once, so that the temporaries stay in the CPU's cache
-_RUN_KEYS = 3 << 20  # keys that one task of the second pass aims to hold
-_RUN_CHUNKS = 16
-_KEY_TYPES = (np.int32, np.int32, np.int64)  # inflow, outflow, moves
-
-
-@dataclass(frozen=True)
-class Spill:
-    """A file of one part's sorted inflow, outflow and move keys, one kind after another."""
-
-    path: Path
-    offsets: Array  # (3, chunks + 1): where each chunk's keys start, within each kind
+_TASK_ROWS = 1 << 19  # records for one task of the first pass
+# Every run of the second pass opens every spill, so runs grow with the records, up to a limit.
+_RUNS = 32
+_FEWEST_RUN_KEYS, _MOST_RUN_KEYS = 1 << 20, 6 << 20
+_MOST_RUN_CHUNKS = 16
 
 
 @dataclass(frozen=True)
@@ -62,20 +69,23 @@ class Keyed:
     @property
     def totals(self) -> list[int]:
         """Inflow, outflow and OD."""
-        return [sum(int(spill.offsets[kind, -1]) for spill in self.spills) for kind in range(3)]
+        inflow, alone, moves = np.sum(
+            [spill.offsets[:, -1] for spill in self.spills], axis=0
+        ).tolist()
+        return [inflow, alone + moves, moves]
 
 
 def chunk_length(survey: Survey, frame: Frame) -> int:
     """Slots per chunk: as the storage likes, but fewer where that would be too many records."""
-    slots, rows = frame.period.slots, sum(part.rows for part in survey.parts)
-    by_records = max(1, slots * _RUN_KEYS // (6 * rows))
+    slots = frame.period.slots
+    by_records = max(1, slots * _run_keys(survey) // (4 * survey.rows))
     return min(slots_per_chunk(slots, len(frame.regions)), by_records)
 
 
 def key_records(survey: Survey, frame: Frame, folder: Path) -> Keyed:
     """The first pass. It leaves its spills in ``folder``, for ``write_flows``."""
-    task = partial(_key_part, survey.rule, frame, chunk_length(survey, frame), folder / "spill")
-    keyed: Keyed = survey.fold_parts(task, add, "Locating records")
+    task = partial(_spill, survey.rule, frame, chunk_length(survey, frame), folder / "spill")
+    keyed = _sum_over_parts(survey, task, "Locating records")
     return replace(keyed, unassigned=+keyed.unassigned)
 
 
@@ -83,7 +93,9 @@ def write_flows(survey: Survey, frame: Frame, keyed: Keyed, folder: Path) -> tup
     """The second pass. Returns totals by region (2, regions) and by slot (2, slots)."""
     keys = reduce(add, (spill.offsets.sum(axis=0) for spill in keyed.spills))  # before each chunk
     chunks = len(keys) - 1
-    firsts = np.union1d(run_starts(keys[:-1] // _RUN_KEYS), np.arange(0, chunks, _RUN_CHUNKS))
+    firsts = np.union1d(
+        run_starts(keys[:-1] // _run_keys(survey)), np.arange(0, chunks, _MOST_RUN_CHUNKS)
+    )
     runs = list(map(range, firsts.tolist(), [*firsts[1:].tolist(), chunks]))
     chunk = chunk_length(survey, frame)
     task = partial(_write_run, keyed.spills, len(frame.regions), chunk, survey.rule.has_od, folder)
@@ -100,112 +112,100 @@ def moves_between(survey: Survey, regions: Regions, until: datetime | None = Non
         period = replace(frame.period, slots=min(max(slots, 0), frame.period.slots))
         frame = replace(frame, period=period)
     rule = survey.rule if survey.rule.has_od else RULES["crossings"]
-    return survey.fold_parts(partial(_part_moves, rule, frame), add, "Counting moves")
+    return _sum_over_parts(survey, partial(_moves, rule, frame), "Counting moves")
 
 
-def _tally(rule: Rule, frame: Frame, part: PartFile) -> Tally:
-    tally = Tally(frame, part.clock)
-    count = pkgutil.resolve_name(rule.count)
-    if rule.reads == "traces":  # a vehicle's fixes must stay together
-        count(read_part(part.path), tally)
-        checkpoint(part.rows, part.rows)
-        return tally
-    table = read_part(part.path, ["start_time", "end_time", *tally.placer.columns(part.columns)])
-    batch = table.num_rows if any("_id" in name for name in table.column_names) else _BATCH_ROWS
-    for start in range(0, table.num_rows, batch):
-        rows = table.slice(start, batch)
-        count(rows, tally)
-        checkpoint(rows.num_rows, rows.num_rows)
+def _run_keys(survey: Survey) -> int:
+    return min(max(2 * survey.rows // _RUNS, _FEWEST_RUN_KEYS), _MOST_RUN_KEYS)
+
+
+def _sum_over_parts(survey: Survey, task: Callable[[list[PartFile]], Result], label: str) -> Result:
+    """Give each task parts of about the same size in all, and each worker several tasks."""
+    size = min(_TASK_ROWS, survey.rows // (4 * survey.workers.count) + 1)
+    before = np.cumsum([0, *(part.rows for part in survey.parts[:-1])])
+    firsts = run_starts(before // size).tolist()
+    bundles = [survey.parts[first:last] for first, last in pairwise([*firsts, len(before)])]
+    sizes = [sum(part.rows for part in bundle) for bundle in bundles]
+    total: Result = survey.workers.fold(task, bundles, add, label=label, sizes=sizes)
+    return total
+
+
+def _tally(rule: Rule, frame: Frame, parts: list[PartFile]) -> Tally:
+    tally = Tally(frame)
+    for part in parts:
+        tally.clock = part.clock
+        columns = ["start_time", "end_time", *tally.placer.columns(part.columns)]
+        table = read_part(part.path, columns if rule.reads == "trips" else None)
+        # A vehicle's fixes must stay together, and ids are matched once for each batch.
+        whole = rule.reads == "traces" or any("_id" in name for name in table.column_names)
+        batch = -(-part.rows // (1 if whole else max(round(part.rows / _BATCH_ROWS), 1)))
+        for start in range(0, table.num_rows, batch):
+            rows = table.slice(start, batch)
+            rule.count(rows, tally)
+            checkpoint(rows.num_rows, rows.num_rows)
     return tally
 
 
-def _key_part(rule: Rule, frame: Frame, chunk: int, folder: Path, part: PartFile) -> Keyed:
-    tally = _tally(rule, frame, part)
+def _spill(rule: Rule, frame: Frame, chunk: int, folder: Path, parts: list[PartFile]) -> Keyed:
+    tally = _tally(rule, frame, parts)
     slots = frame.period.slots
     bounds = np.append(np.arange(0, slots, chunk), slots) * len(frame.regions)
-    path, offsets = folder / f"{part.number}.keys", []
-    with whole_file(path) as draft, draft.open("wb") as file:
-        for batches, dtype in zip(
-            (tally.inflow, tally.outflow, tally.moves), _KEY_TYPES, strict=True
-        ):
-            keys = np.concatenate([np.empty(0, dtype), *batches])
-            keys.sort()
-            file.write(keys.data)
-            firsts = bounds << 32 if dtype is np.int64 else bounds.astype(dtype)
-            offsets.append(keys.searchsorted(firsts))
-    return Keyed([Spill(path, np.array(offsets, np.int32))], tally.unassigned, tally.placer.held)
+    spill = write_spill(tally, bounds, folder / f"{parts[0].number}.keys")
+    return Keyed([spill], tally.unassigned, tally.placer.held)
 
 
-def _part_moves(rule: Rule, frame: Frame, part: PartFile) -> csr_array:
+def _moves(rule: Rule, frame: Frame, parts: list[PartFile]) -> csr_array:
     from scipy.sparse import csr_array
 
     size = len(frame.regions)
-    moves = np.concatenate([np.empty(0, np.int64), *_tally(rule, frame, part).moves])
-    leaving, entering = _halves(moves)
-    pairs, trips = _count((leaving % size).astype(np.int64) * size + entering % size)
+    moves = np.concatenate([np.empty(0, np.int64), *_tally(rule, frame, parts).moves])
+    leaving, entering = halves(moves)
+    pairs, trips = count_keys((leaving % size).astype(np.int64) * size + entering % size)
     return csr_array((trips, np.divmod(pairs, size)), shape=(size, size))
 
 
 def _write_run(
     spills: list[Spill], regions: int, chunk: int, has_od: bool, folder: Path, run: range
 ) -> tuple[Array, Array]:
-    ends = [_count(_gather(spills, kind, run)) for kind in (0, 1)]
-    by_region = np.zeros((2, regions), np.int64)
-    by_slot = np.zeros((2, len(run) * chunk), np.int64)
-    places = []
-    for channel, (keys, counts) in enumerate(ends):
-        slot = keys // regions
-        region = keys - slot * regions
-        slot -= run.start * chunk
-        by_region[channel] = np.bincount(region, counts, regions)
-        by_slot[channel] = np.bincount(slot, counts, by_slot.shape[1])
-        places.append((slot.astype(np.int64) * 2 + channel) * regions + region)
-    size = chunk * 2 * regions
-    values = np.zeros(size, np.int32)
-    for step, number in enumerate(run):
-        values[:] = 0
-        for place, (_, counts) in zip(places, ends, strict=True):
-            some = slice(*place.searchsorted([step * size, (step + 1) * size]))
-            values[place[some] - step * size] = counts[some]
-        write_chunk(folder, number, values)
-        checkpoint()
+    moves, trips = count_keys(gather(spills, MOVES, run))
+    leaving, entering = halves(moves)
     if has_od:
-        moves, trips = _count(_gather(spills, 2, run))
-        leaving, entering = _halves(moves)
         depart, arrive = leaving // regions, entering // regions
         columns = {"depart": depart, "origin": leaving - depart * regions, "trips": trips}
         columns |= {"arrive": arrive, "destination": entering - arrive * regions}
         write_od(folder, run.start * chunk, columns)
+    starts = run_starts(leaving)
+    ends = [
+        (0, *count_keys(gather(spills, INFLOW, run))),
+        (1, *count_keys(gather(spills, LONE_OUTFLOW, run))),
+        (1, leaving[starts], np.add.reduceat(trips, starts)),
+    ]
+    return _write_chunks(ends, regions, chunk, folder, run)
+
+
+def _write_chunks(
+    ends: list[tuple[int, Array, Array]], regions: int, chunk: int, folder: Path, run: range
+) -> tuple[Array, Array]:
+    """Each of ``ends`` is a channel, distinct keys in order, and their counts."""
+    by_region = np.zeros((2, regions), np.int64)
+    by_slot = np.zeros((2, len(run) * chunk), np.int64)
+    places = []
+    for channel, keys, counts in ends:
+        slot = (keys // regions).astype(np.int64)
+        region = keys - slot * regions
+        slot -= run.start * chunk
+        by_region[channel] += np.bincount(region, counts, regions).astype(np.int64)
+        by_slot[channel] += np.bincount(slot, counts, by_slot.shape[1]).astype(np.int64)
+        places.append(((slot * 2 + channel) * regions + region, counts))
+    values = np.empty(chunk * 2 * regions, np.int32)
+    for number, first in zip(run, count(0, len(values)), strict=False):
+        values[:] = 0
+        for place, counts in places:
+            some = slice(*place.searchsorted([first, first + len(values)]))
+            values[place[some] - first] += counts[some]
+        write_chunk(folder, number, values)
+        checkpoint()
     return by_region, by_slot
-
-
-def _gather(spills: list[Spill], kind: int, run: range) -> Array:
-    """One kind of key from every spill, for a run of chunks."""
-    spans = [spill.offsets[kind, [run.start, run.stop]].tolist() for spill in spills]
-    keys: Array = np.empty(sum(last - first for first, last in spans), _KEY_TYPES[kind])
-    filled = 0
-    for spill, (first, last) in zip(spills, spans, strict=True):
-        if last > first:
-            with spill.path.open("rb") as file:
-                file.seek(4 * int(spill.offsets[:kind, -1].sum()) + first * keys.itemsize)
-                if (
-                    file.readinto(keys[filled : filled + last - first].data)
-                    != (last - first) * keys.itemsize
-                ):
-                    raise OSError(f"{spill.path} was cut short")
-            filled += last - first
-    return keys
-
-
-def _count(keys: Array) -> tuple[Array, Array]:
-    """The distinct keys in order, and how often each occurs. Sorts ``keys`` in place."""
-    keys.sort()
-    starts = run_starts(keys)
-    return keys[starts], np.diff(starts, append=len(keys))
-
-
-def _halves(moves: Array) -> tuple[Array, Array]:
-    return (moves >> 32).astype(np.int32), moves.astype(np.int32)
 
 
 def _join_totals(left: tuple[Array, Array], right: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -20,11 +20,13 @@ class Histogram:
 
     @classmethod
     def of(cls, degrees: Floats) -> Histogram:
-        counts = np.bincount(
-            (degrees * _BINS_PER_DEGREE + (180 * _BINS_PER_DEGREE + 0.5)).astype(np.intp)
-        )
+        scaled = degrees * _BINS_PER_DEGREE
+        np.rint(scaled, out=scaled)
+        first = int(scaled.min())
+        scaled -= first
+        counts = np.bincount(scaled.astype(np.intp))
         bins = np.flatnonzero(counts)
-        return cls(bins - 180 * _BINS_PER_DEGREE, counts[bins])
+        return cls(bins + first, counts[bins])
 
     def __add__(self, other: Histogram) -> Histogram:
         bins, index = np.unique(np.concatenate([self.bins, other.bins]), return_inverse=True)

@@ -12,20 +12,28 @@ import pyarrow.parquet as pq
 from flowprep._flows.zarr_writer import whole_file
 from flowprep._records.store import read_part, unpack
 from flowprep._regions.arrays import Array
-from flowprep._regions.columns import number_table
+from flowprep._regions.columns import number_column
 
 OD = "od"
 OD_SCHEMA = pa.schema(
-    dict.fromkeys(("depart", "arrive", "origin", "destination", "trips"), pa.int32())
+    pa.field(name, pa.int32(), nullable=False)
+    for name in ("depart", "arrive", "origin", "destination", "trips")
 )
 
 
 def write_od(folder: Path, first_slot: int, columns: Mapping[str, Array]) -> None:
     """Write the rows that depart from ``first_slot`` up to the next file's first slot."""
-    table = number_table({name: np.asarray(columns[name], np.int32) for name in OD_SCHEMA.names})
+    arrays = [number_column(np.asarray(columns[name], np.int32)) for name in OD_SCHEMA.names]
+    table = pa.Table.from_arrays(arrays, schema=OD_SCHEMA)
     with whole_file(folder / OD / f"{first_slot:08d}.parquet") as draft:
+        # Sorted rows differ little, so their differences pack smaller than a codec makes them.
         pq.write_table(
-            table, draft, compression="lz4", use_dictionary=False, write_statistics=False
+            table,
+            draft,
+            compression="none",
+            use_dictionary=False,
+            column_encoding="DELTA_BINARY_PACKED",
+            write_statistics=False,
         )
 
 

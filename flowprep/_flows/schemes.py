@@ -43,7 +43,10 @@ class Division:
 
 @dataclass(frozen=True)
 class Scheme:
-    """``divide`` names a function ``(options: Options, survey: Survey) -> Division``."""
+    """``divide`` names a function ``(options: Options, survey: Survey) -> Division``.
+
+    It is named, not imported, so that no scheme waits for another's libraries to load.
+    """
 
     divide: str
     options: tuple[str, ...] = ()  # those it takes besides grid, cell and bbox

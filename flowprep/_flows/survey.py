@@ -66,6 +66,7 @@ class Survey:
         self.rule = rule
         self.workers = workers
         self.parts = self._files(rule.parts(records))
+        self.rows = sum(part.rows for part in self.parts)
         self.stations = Stations.read(step.path(records.stations)) if records.stations else None
         self.timezone = records.timezone or when.timezone
         self._when = when

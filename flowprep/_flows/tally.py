@@ -36,19 +36,19 @@ class Tally:
     outside the period.
     """
 
-    def __init__(self, frame: Frame, clock: Clock) -> None:
+    def __init__(self, frame: Frame) -> None:
+        self.clock: Clock = "local"  # that of the part being counted
         self.period = frame.period
         self.placer = Placer(frame.regions, frame.stations)
         self.unassigned: Counter[str] = Counter()
         self.inflow: list[Array] = []
-        self.outflow: list[Array] = []
+        self.outflow: list[Array] = []  # besides that of the moves
         self.moves: list[Array] = []
         self._frame = frame
-        self._clock = clock
 
     def slots(self, column: pa.ChunkedArray) -> Array:
         """The slot of each time. It is below 0 before the period, and ``NO_SLOT`` for a null."""
-        times, present = wall_times(column, self._clock, self._frame.timezone)
+        times, present = wall_times(column, self.clock, self._frame.timezone)
         slots = times - self.period.start
         slots //= self.period.slot_ms
         if column.null_count:
@@ -63,7 +63,7 @@ class Tally:
         """Count each move's outflow and inflow, each in its own slot, and OD where both count."""
         leaving, left = self._keys(depart, origin, "start")
         entering, entered = self._keys(arrive, destination, "end")
-        self.outflow.append(leaving[left])
+        self.outflow.append(leaving[left & ~entered])
         self.inflow.append(entering[entered])
         moves = leaving.astype(np.int64)
         moves <<= 32

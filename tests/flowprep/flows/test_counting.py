@@ -24,7 +24,7 @@ from support.stored_trips import (
 def tiny_batches(monkeypatch):
     """Many batches, chunks and OD files, as a large job has."""
     monkeypatch.setattr(counting, "_BATCH_ROWS", 300)
-    monkeypatch.setattr(counting, "_RUN_KEYS", 900)
+    monkeypatch.setattr(counting, "_MOST_RUN_KEYS", 900)
     monkeypatch.setattr(zarr_writer, "_CHUNK_VALUES", 170)
 
 

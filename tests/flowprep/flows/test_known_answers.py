@@ -1,5 +1,7 @@
 """Public data, as published, against totals counted with pandas and shapely."""
 
+import pytest
+
 import flowprep
 
 
@@ -28,3 +30,15 @@ def test_jersey_city_on_a_grid(tmp_path, real_data):
     assert totals(made) == (113_408, 113_338, 113_338)
     assert made.raster()[:, 1, 4, 11].sum() == 16_792
     assert (~made.observed).sum() == 4 * 48 + 2
+
+
+def test_san_francisco_cabs_by_zone(tmp_path, real_data):
+    flowprep.ingest(real_data / "sf" / "cabspotting.tar.xz", workspace=tmp_path)
+    flags = {"zones": real_data / "sf" / "taz981.zip", "from_": "2008-05-18", "to": "2008-06-09"}
+    made = flowprep.partition(tmp_path, **flags)
+    assert totals(made) == pytest.approx((394_547, 383_265, 371_542), rel=1e-4)
+    assert made.flows.sel(channel="outflow", region="713").sum().compute() == pytest.approx(
+        4785, abs=1
+    )
+    crossings = flowprep.partition(tmp_path, flow="crossings", **flags)
+    assert totals(crossings)[:2] == pytest.approx((5_892_600, 5_893_292), rel=1e-4)
