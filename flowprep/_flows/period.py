@@ -20,7 +20,8 @@ MAX_SLOT_REGIONS = 2_000_000_000  # so that slot * regions + region fits in 31 b
 _MOST_DEFAULT_DAYS = 20 * 366
 _STRAY_SHARE = 0.01
 _STRAY_GAP_DAYS = 366
-_CHANCE_SILENCE = 5.0  # where this many records are usual, none turn up by chance once in 150
+# Where this many records are usual, none turn up by chance once in 20,000 on a day half as busy.
+_CHANCE_SILENCE = 20.0
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,8 @@ def check_size(period: Period, regions: int) -> None:
 def observed_slots(period: Period, days: Days, timezone: str | None) -> NDArray[np.bool_]:
     """False on days without a record, and in hours that the clocks skip or repeat."""
     observed = np.isin(period.starts // DAY_MS, days.day)
-    if timezone is not None:
+    # An hour more or less hardly shows in a long slot.
+    if timezone is not None and period.slot_minutes <= 6 * 60:
         observed &= ~odd_hours(period.starts, period.slot_ms, timezone)
     return observed
 
@@ -148,7 +150,7 @@ def complete_slots(period: Period, days: Days, totals: Array, observed: Array) -
     """How many slots had ended when the records stopped. ``totals`` is each slot's outflow.
 
     Records never say when they stop. The silence after the last one is taken for a quiet night if
-    the week before had next to nothing at that time, and otherwise for the end of the data.
+    the week before stopped as early or had little later on, and otherwise for the end of the data.
     """
     last_usual = usual_days(days.day, days.records)[1]
     latest = int(days.latest[(days.day <= last_usual) | (days.day * DAY_MS < period.stop)][-1])
@@ -156,13 +158,16 @@ def complete_slots(period: Period, days: Days, totals: Array, observed: Array) -
         return period.slots
     slot, into = divmod(latest - period.start, period.slot_ms)
     day_end = min(((latest // DAY_MS + 1) * DAY_MS - period.start) // period.slot_ms, period.slots)
+    closings = days.latest[days.latest < latest][-7:] % DAY_MS
+    if len(closings) and latest % DAY_MS >= np.median(closings):  # also where times are rounded
+        return day_end
     earlier = np.arange(slot, day_end) - DAY_MS // period.slot_ms * np.arange(1, 8)[:, None]
     seen = (earlier >= 0) & observed[earlier.clip(0)]
     same_time = (totals[earlier.clip(0)] * seen).sum(axis=0) / seen.sum(axis=0).clip(1)
     usual = np.where(seen.any(axis=0), same_time, totals[: slot + 1].mean())
-    missing = usual[0] * (1 - into / period.slot_ms)
-    if missing > max(_CHANCE_SILENCE, 0.02 * usual[0]):
-        return slot
-    if usual[1:].sum() <= _CHANCE_SILENCE:
+    left = 1 - into / period.slot_ms
+    missing = usual[0] * left
+    if missing + usual[1:].sum() <= max(_CHANCE_SILENCE, 0.02 * usual[0]):
         return day_end
-    return slot + 1 if into > 0.9 * period.slot_ms else slot
+    all_but_over = left < 0.02 or (left < 0.1 and missing < _CHANCE_SILENCE / 2)
+    return slot + 1 if all_but_over else slot

@@ -44,6 +44,7 @@ def test_from_is_included_and_to_is_not(tmp_path):
 def test_skipped_and_repeated_hours_are_not_observed(tmp_path, day, odd):
     made = counted(tmp_path, random_trips(200, 1, start=day))
     assert np.flatnonzero(~made.observed).tolist() == odd
+    assert flowprep.partition(tmp_path, grid="2x2", slot="1d").observed.all()
 
 
 def test_instants_count_in_local_wall_time(tmp_path):
@@ -61,12 +62,18 @@ def test_too_many_slots_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("stops", "complete"), [("14:10", 96 + 28), ("14:30", 96 + 29), ("23:59:59", 144)]
+    ("stops", "complete"), [("14:10", 96 + 28), ("14:30", 96 + 29), ("23:40", 143), ("23:56", 144)]
 )
 def test_a_slot_that_is_still_filling_is_not_complete(tmp_path, stops, complete):
     trips = random_trips(12_000)
     made = counted(tmp_path, trips[trips["start_time"] < f"2024-01-10 {stops}"])
     assert (len(made.times), made.complete_slots) == (144, complete)
+
+
+def test_times_rounded_to_a_quarter_hour_leave_the_last_slot_complete(tmp_path):
+    trips = random_trips(12_000)
+    trips["start_time"] = trips["start_time"].dt.floor("15min")
+    assert counted(tmp_path, trips).complete_slots == 144
 
 
 def test_a_service_that_closes_for_the_night_has_a_complete_last_day(tmp_path):
