@@ -25,7 +25,10 @@ _MARGIN, _TOP, _LEGEND = 24, 78, 190
 # A class for no flow, then ColorBrewer's YlGnBu.
 _CLASSES = ("ececec", "edf8b1", "c7e9b4", "7fcdbb", "41b6c4", "1d91c0", "225ea8", "0c2c84")
 _FILLS = [tuple(bytes.fromhex(colour)) for colour in _CLASSES]
-_BORDERS = [tuple((2 * part + 60) // 3 for part in fill) for fill in _FILLS]
+_BORDERS = [  # darker on a light fill, and lighter on a dark one
+    tuple((3 * part + (60 if sum(fill) > 400 else 255) * 2) // 5 for part in fill)
+    for fill in _FILLS
+]
 # The rest of the palette runs from black to white, so that text can be smooth.
 _INK, _PAPER = 2 * len(_CLASSES), 255
 _GREYS = [(round(grey),) * 3 for grey in np.linspace(20, 255, _PAPER - _INK + 1)]
@@ -79,7 +82,7 @@ class Canvas:
             radius = (3 + colour) * min(1.0, max(0.3, 25 / math.sqrt(len(points))))
             draw.circle(xy[index].tolist(), radius, colour, colour + len(_CLASSES))
 
-    def save(self, path: Path, title: str, subtitle: str) -> None:
+    def save(self, path: Path, title: str, subtitle: str, legend: str = "Flow per day") -> None:
         """Add the words, and write a PNG."""
         width, height = max(self._width, 420), max(self._height, 300)
         page = Image.new("L", (width + 2 * _MARGIN + _LEGEND, height + _TOP + _MARGIN), _PAPER)
@@ -88,7 +91,7 @@ class Canvas:
         draw.text((_MARGIN, 18), title, _INK, ImageFont.load_default(21))
         draw.text((_MARGIN, 47), subtitle, _INK + 60, font)
         left, top = width + 2 * _MARGIN, _TOP
-        draw.text((left, top), "Flow per day", _INK, font)
+        draw.text((left, top), legend, _INK, font)
         for colour, label in reversed(list(enumerate(self._labels()))):
             top += 24
             draw.rectangle((left, top, left + 22, top + 18), colour, colour + len(_CLASSES))

@@ -11,7 +11,7 @@ import shapely
 from flowprep._flows.canvas import Canvas
 from flowprep._regions.arrays import Array, Bounds, Floats
 from flowprep._regions.grid import Grid
-from flowprep._regions.projection import LONLAT, reproject
+from flowprep._regions.projection import LONLAT, METRES_PER_DEGREE, lonlat_bounds, reproject
 from flowprep._regions.regions import Regions, grid_of
 from flowprep._regions.weights import Shares
 
@@ -28,8 +28,8 @@ class Subject:
     caption: str
 
 
-def draw_regions(subject: Subject, view: Bounds | None, path: Path) -> None:
-    """Map the regions within ``view``, or all of them. Those without a shape get bars."""
+def draw_regions(subject: Subject, held: Array | None, path: Path) -> None:
+    """Map the regions, framing the pieces that ``held`` a record. Without shapes, draw bars."""
     regions = subject.regions
     title = f"Flow in {len(regions):,} {_NOUNS.get(regions.kind, 'regions')}"
     if (grid := grid_of(regions)) is not None:
@@ -37,15 +37,7 @@ def draw_regions(subject: Subject, view: Bounds | None, path: Path) -> None:
     elif regions.geometry is None or shapely.is_missing(regions.geometry).all():
         _bars(subject, path)
     else:
-        parts, owner = shapely.get_parts(regions.geometry, return_index=True)
-        parts = reproject(parts, regions.crs or LONLAT, LONLAT)
-        west, south, east, north = view or shapely.total_bounds(parts)
-        pad = max(0.02 * max(east - west, north - south), 1e-4)
-        canvas = Canvas(subject.daily, (west - pad, south - pad, east + pad, north + pad))
-        draw = {"polygons": canvas.polygons, "lines": canvas.lines, "points": canvas.points}
-        filled = ~shapely.is_empty(parts)
-        draw[regions.kind](parts[filled], owner[filled])
-        canvas.save(path, title, subject.caption)
+        _shapes(subject, held, title, path)
 
 
 def draw_raster(subject: Subject, grid: Grid, shares: Shares, path: Path) -> None:
@@ -53,6 +45,37 @@ def draw_raster(subject: Subject, grid: Grid, shares: Shares, path: Path) -> Non
     spread = subject.daily[shares.region] * shares.share
     values = np.bincount(shares.cell, spread, grid.rows * grid.cols)
     _cells(values, grid).save(path, f"Flow on the {grid.cols}x{grid.rows} raster", subject.caption)
+
+
+def _shapes(subject: Subject, held: Array | None, title: str, path: Path) -> None:
+    regions, values, legend = subject.regions, subject.daily, "Flow per day"
+    parts, owner = shapely.get_parts(regions.geometry, return_index=True)
+    filled = ~shapely.is_empty(parts)
+    parts, owner = reproject(parts[filled], regions.crs or LONLAT, LONLAT), owner[filled]
+    west, south, east, north = shapely.total_bounds(parts)
+    if regions.kind == "polygons":
+        west, south, east, north = _frame(regions, held)
+        # By its count alone, a large region would look busy for being large.
+        squeeze = np.cos(np.radians(shapely.bounds(parts)[:, 1::2].mean(axis=1)))
+        areas = shapely.area(parts) * squeeze * (METRES_PER_DEGREE / 1000) ** 2
+        values = values / np.bincount(owner, areas, len(regions)).clip(1e-9)
+        legend = "Daily flow per sq km"
+    pad = max(0.02 * max(east - west, north - south), 1e-4)
+    canvas = Canvas(values, (west - pad, south - pad, east + pad, north + pad))
+    draw = {"polygons": canvas.polygons, "lines": canvas.lines, "points": canvas.points}
+    draw[regions.kind](parts, owner)
+    canvas.save(path, title, subject.caption, legend)
+
+
+def _frame(regions: Regions, held: Array | None) -> Bounds:
+    """The extent of the pieces in use, but for a rare huge one, such as a census block at sea."""
+    pieces = np.asarray(regions._pieces)
+    pieces = pieces if held is None else pieces[held]
+    boxes = shapely.bounds(pieces)
+    low, high = np.quantile(boxes[:, :2], 0.005, axis=0), np.quantile(boxes[:, 2:], 0.995, axis=0)
+    reach = (high - low).max() / 4
+    near = ((boxes[:, :2] >= low - reach) & (boxes[:, 2:] <= high + reach)).all(axis=1)
+    return lonlat_bounds(pieces[near], regions.crs or LONLAT)
 
 
 def _cells(values: Array, grid: Grid) -> Canvas:

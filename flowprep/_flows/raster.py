@@ -17,7 +17,7 @@ _PAD = 0.001  # degrees around stations and lines, whose extent may have no widt
 def check_raster(scheme: str, regions: Regions, options: Options) -> None:
     """Refuse flags for a raster that cannot be made, before any counting."""
     wanted = options.grid is not None or options.cell is not None
-    if wanted and not is_placed(regions):
+    if wanted and (regions.geometry is None or shapely.is_missing(regions.geometry).all()):
         raise FlowError(
             "These regions have no coordinates, so there can be no raster. Leave out --grid and "
             "--cell, or give `flowprep ingest` a station table with --stations."
@@ -33,17 +33,10 @@ def lay_raster(regions: Regions, options: Options, held: Array) -> Grid | None:
     if (base := _base_grid(regions)) is not None:
         return base if options.grid is None else Grid(*options.grid, base.bounds)
     if options.grid is not None:
-        return Grid(*options.grid, options.bbox or held_extent(regions, held))
+        return Grid(*options.grid, options.bbox or _held_extent(regions, held))
     if options.cell is not None:
-        return grid_of_cell_size(options.bbox or held_extent(regions, held), options.cell)
+        return grid_of_cell_size(options.bbox or _held_extent(regions, held), options.cell)
     return None
-
-
-def is_placed(regions: Regions) -> bool:
-    """Whether any of the regions has a place on a map."""
-    if (grid := grid_of(regions)) is not None:
-        return grid.bounds is not None
-    return regions.geometry is not None and not shapely.is_missing(regions.geometry).all()
 
 
 def _base_grid(regions: Regions) -> Grid | None:
@@ -51,7 +44,7 @@ def _base_grid(regions: Regions) -> Grid | None:
     return grid_of(regions if units is None else units.regions)
 
 
-def held_extent(regions: Regions, held: Array) -> Bounds:
+def _held_extent(regions: Regions, held: Array) -> Bounds:
     """The extent of the pieces that held a record, so that an empty island does not count."""
     pieces = regions._pieces
     if pieces is None or regions.crs is None:

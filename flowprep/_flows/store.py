@@ -18,7 +18,6 @@ from flowprep._base.errors import FlowError
 from flowprep._flows.od_store import write_od
 from flowprep._flows.period import Period, check_size, millis, spell
 from flowprep._flows.pictures import Subject, draw_raster, draw_regions
-from flowprep._flows.raster import held_extent, is_placed
 from flowprep._flows.zarr_writer import CHANNELS, slots_per_chunk, write_chunk, write_labels
 from flowprep._regions.arrays import Array
 from flowprep._regions.columns import number_table
@@ -169,10 +168,7 @@ def _draw(folder: Path, stored: Stored, shares: Shares | None) -> list[str]:
     channels = " plus ".join(stored.channels).capitalize()
     caption = f"{channels} on an average day, {spell(period.start)} to {spell(period.stop)}"
     subject = Subject(regions, stored.totals.sum(axis=0) / days, caption)
-    view = None
-    if stored.held is not None and regions.kind == "polygons" and is_placed(regions):
-        view = held_extent(regions, stored.held)
-    draw_regions(subject, view, folder / "regions.png")
+    draw_regions(subject, stored.held, folder / "regions.png")
     if stored.grid is None or shares is None:
         return ["regions.png"]
     draw_raster(subject, stored.grid, shares, folder / "raster.png")
