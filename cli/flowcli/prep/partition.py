@@ -130,4 +130,4 @@ def print_partition(summary: Mapping[str, Any]) -> None:
             share = amount / summary[channel]
             fields.append(("outside raster", f"{amount:,.1f} of the {channel} ({share:.2%})"))
     fields += [("picture", path) for path in summary["pictures"]]
-    print_fields(field for field in fields if field[1] is not None)
+    print_fields((name[0].upper() + name[1:], value) for name, value in fields if value is not None)

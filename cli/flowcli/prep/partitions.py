@@ -43,7 +43,7 @@ def command(action: str, name: str | None, workspace: Path | None, as_json: bool
         click.echo("There are no partitions. Run `flowprep partition` to make one.")
     else:
         print_table(
-            ["name", "scheme", "regions", "raster", "start", "slots", "slot", "outflow", ""],
+            ["Name", "Scheme", "Regions", "Raster", "Start", "Slots", "Slot", "Outflow", ""],
             [
                 [
                     *(one["name"], one["scheme"], one["regions"]),
