@@ -2,19 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-Column = pa.Array | pa.ChunkedArray
+Column: TypeAlias = pa.Array | pa.ChunkedArray
 Mask = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
-# Upper case is folded before the look-up.
+# In lower case.
 BLANKS = frozenset(
     {"", "-", "--", "?", "–", "—", "\\n", "na", "n/a", "#n/a", "<na>", "nan", "nat", "none"}
     | {"null", "(null)", "nil"}
@@ -87,11 +87,16 @@ def to_arrow(values: NDArray[Any], kind: pa.DataType, present: Mask | None = Non
     return pa.Array.from_buffers(kind, len(values), [validity, data])
 
 
+def median(values: Floats) -> float:
+    """The middle value, or 0 if there is none. NumPy's own imports its masked arrays first."""
+    return float(np.sort(values)[len(values) // 2]) if len(values) else 0.0
+
+
 def map_distinct(column: Column, convert: Callable[[str], float], dtype: type[Any]) -> NDArray[Any]:
     """`convert` of each value's text, called once per distinct value. Null is the empty text."""
     encoded = whole(column).dictionary_encode()
     results = [convert(text or "") for text in [*as_text(encoded.dictionary).to_pylist(), ""]]
-    return np.array(results, dtype)[values_of(encoded.indices, np.int32, -1)]
+    return np.array(results, dtype).take(values_of(encoded.indices, np.int32, -1))
 
 
 @dataclass(frozen=True)

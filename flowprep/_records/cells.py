@@ -29,6 +29,7 @@ from flowprep._records.roles.words import label_key
 from flowprep._records.times import Times, join_times, parse_times
 
 YES, NO, BLANK, UNKNOWN = 1, 0, -1, -2  # what a label says
+_BLANK_IDS = sorted(BLANKS - set("-–—?") - {"--"})  # a dash is text, and may be an id
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ def parse_ids(column: pa.Array) -> pa.Array:
     text = pc.utf8_trim_whitespace(_id_text(encoded.dictionary))
     if not pc.all(pc.string_is_ascii(text)).as_py():
         text = pc.utf8_normalize(text, "NFC")
-    blank = pc.is_in(pc.ascii_lower(text), pa.array(sorted(BLANKS)))
+    blank = pc.is_in(pc.ascii_lower(text), pa.array(_BLANK_IDS))
     tidy = pc.if_else(blank, None, text).dictionary_encode()
     if len(tidy.dictionary) == len(text):
         return pa.DictionaryArray.from_arrays(encoded.indices, tidy.dictionary, safe=False)

@@ -129,7 +129,9 @@ def _paths(cells: Cells) -> tuple[dict[str, pa.Array], dict[str, Places], Ints]:
         for name, values in points.columns("path_").items()
     }
     counts = np.diff(paths.offsets)
-    lon, lat, usable = (np.pad(axis, (0, 1)) for axis in (points.lon, points.lat, points.usable))
+    # One more point, for an empty path at the end to point at.
+    lon, lat = np.pad(points.lon, (0, 1)), np.pad(points.lat, (0, 1))
+    usable = np.pad(points.usable, (0, 1))
     ends = {}
     for side, at in (("start_", paths.offsets[:-1]), ("end_", paths.offsets[1:] - 1)):
         ends[side] = Places(lon[at], lat[at], usable[at] & (counts > 0), paths.bad)

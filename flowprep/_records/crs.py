@@ -101,7 +101,7 @@ def _gcj02_shift(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
     x, y = lon - 105, lat - 35
 
     def waves(value: Floats, *terms: tuple[int, float]) -> Floats:
-        return np.asarray(sum(size * np.sin(np.pi * value * pace) for size, pace in terms)) * 2 / 3
+        return np.asarray(sum(size * np.sin(np.pi * value * pace) for size, pace in terms) * 2 / 3)
 
     shared, root = waves(x, (20, 6), (20, 2)), np.sqrt(np.abs(x))
     east = 300 + x + 2 * y + 0.1 * x * x + 0.1 * x * y + 0.1 * root + shared

@@ -6,7 +6,7 @@ import numpy as np
 
 from flowprep._base.clock import to_wall, zone_at
 from flowprep._base.errors import FlowError
-from flowprep._records.arrays import Floats, Mask
+from flowprep._records.arrays import Floats, Mask, median
 from flowprep._records.cells import Cells
 from flowprep._records.crs import is_in_degrees, to_wgs84
 from flowprep._records.reading import TIME_ROLES
@@ -24,7 +24,7 @@ def centre_of(lon: Floats, lat: Floats, usable: Mask) -> Centre | None:
         return None
     rows = rows[:: len(rows) // 1000 + 1]
     x, y = lon[rows], lat[rows]
-    middle = np.argmin(np.abs(x - np.median(x)) + np.abs(y - np.median(y)))
+    middle = np.argmin(np.abs(x - median(x)) + np.abs(y - median(y)))
     return float(x[middle]), float(y[middle])
 
 

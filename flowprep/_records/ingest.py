@@ -61,6 +61,8 @@ def ingest(
     inputs: Sequence[Any] = list(files) if is_list and not hasattr(files, "columns") else [files]
     if not inputs:
         raise FlowError("No file was given. Name the files of records to ingest.")
+    if crs is None:  # a GeoDataFrame knows its own
+        inputs = [item.to_crs(4326) if getattr(item, "crs", None) else item for item in inputs]
     if duration_unit not in (None, *UNIT_MS):
         raise FlowError(f"--duration-unit {duration_unit} is not known. Give s, min, h or ms.")
     options = Options(

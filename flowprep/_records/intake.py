@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 import shutil
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -19,6 +20,7 @@ from flowprep._base.errors import FlowError
 from flowprep._base.workers import Workers
 from flowprep._records.geography import centre_of
 from flowprep._records.load import Tally, Target, load
+from flowprep._records.plans import FilePlan, count_votes
 from flowprep._records.reading import Options
 from flowprep._records.rejects import RejectFile, write_rejects
 from flowprep._records.result import (
@@ -30,7 +32,7 @@ from flowprep._records.result import (
 )
 from flowprep._records.stations import StationTable, merge_stations
 from flowprep._records.store import Kind, Records, read_part
-from flowprep._records.survey import FilePlan, Survey, count_votes, survey
+from flowprep._records.survey import Survey, survey
 from flowprep._tables import content, tasks
 from flowprep._tables.model import Content, Source
 from flowprep._tables.sources import open_sources
@@ -54,6 +56,7 @@ class _Prepared:
     survey: Survey
     skipped: list[str]
     stations: pa.Table | None  # stored and new together
+    has_new_stations: bool
     station_report: dict[str, Any] | None
 
     def result(self, files: list[FileReport], **more: Any) -> IngestResult:
@@ -98,7 +101,8 @@ class Intake:
         sources = open_sources(self.inputs, scratch, encoding=self.encoding, run=run)
         prepared = self._prepare(sources, step.manifest, step.path)
         records, plans = prepared.records, prepared.survey.plans
-        if not plans and records == stored and self.stations is None:
+        if not plans and records == stored and not prepared.has_new_stations:
+            log.info("Nothing is added. To read files again with other flags, give --replace.")
             step.cancel()
             return prepared.result([], derived=records.derived_counts)
         if self.replaces and stored:
@@ -117,7 +121,7 @@ class Intake:
             records.timezone = zone_at(*centre)
         if prepared.stations is not None:
             _report_unmatched(sum((tally.unmatched for tally in everything), Counter()), prepared)
-        if self.stations is not None:
+        if prepared.has_new_stations:
             pq.write_table(prepared.stations, step.stage(_STATIONS) / "stations.parquet")
             records.stations = f"{_STATIONS}/stations.parquet"
         records.parts += parts
@@ -136,6 +140,9 @@ class Intake:
         before = Records.of(manifest)
         stored = None if self.replaces else before
         known = {Content(s["probe"], s["hash"]): s["name"] for s in manifest["sources"] if stored}
+        if isinstance(self.stations, str | Path) and len(sources) > 1:  # as when *.csv has it too
+            own = os.path.realpath(self.stations)
+            sources = [s for s in sources if os.path.realpath(s.location.path) != own] or sources
         fresh, repeats = content.drop_repeats(sources, known)
         _note_repeats(repeats)
 
@@ -144,10 +151,10 @@ class Intake:
         if self.stations is not None:
             stations = StationTable.read(self.stations, self.options, self.encoding)
         # A file that is skipped now may have needed flags then, so only the new ones are surveyed.
-        found = survey(fresh, self.options, stations, has_others=bool(repeats))
+        found = survey(fresh, self.options, stations, {s.layout.header for s, _ in repeats})
         records = stored or Records(_one_kind(found.plans, None), before.revision if before else 0)
         _one_kind(found.plans, records.kind)
-        report = None
+        report, old_table = None, table
         if self.stations is not None and stations is not None:
             stations.choose_id(list(found.place_ids) or _stored_ids(records, path_of))
             new = stations.to_table()
@@ -167,7 +174,8 @@ class Intake:
             records.max_gap_seconds = self.max_gap_ms / 1000
         longest = round(records.max_duration_seconds * 1000)
         options = replace(self.options, timezone=zone, max_duration_ms=longest)
-        return _Prepared(records, options, found, [s.name for s, _ in repeats], table, report)
+        skipped, is_new = [source.name for source, _ in repeats], table != old_table
+        return _Prepared(records, options, found, skipped, table, is_new, report)
 
 
 def _one_kind(plans: list[FilePlan], stored: Kind | None) -> Kind:
@@ -216,7 +224,7 @@ def _check_losses(files: list[FileReport]) -> None:
             f"{explain_rejects(IngestResult(None, None, files).rejected)}. The columns read were "
             f"{columns}. If one is wrong, name it with --col ROLE=NAME."
         )
-    lossy = [file for file in files if file.rows_kept < (1 - _WARN_SHARE) * file.rows_read]
+    lossy = [file for file in files if file.rows_kept / (file.rows_read or 1) < 1 - _WARN_SHARE]
     for file in lossy[:_LISTED]:
         share = 1 - file.rows_kept / file.rows_read
         log.warning(
@@ -264,8 +272,8 @@ def _report_unmatched(unmatched: Counter[str], prepared: _Prepared) -> None:
         ids = ", ".join(f"{text[:40]!r} ({count:,})" for text, count in unmatched.most_common(8))
         log.warning(
             f"{len(unmatched):,} id(s) are not in the station table: {ids}"
-            f"{', and more' if len(unmatched) > 8 else ''}. Their rows are kept, but those "
-            f"{unmatched.total():,} places can be matched only to zones with the same ids."
+            f"{', and more' if len(unmatched) > 8 else ''}. Their rows are kept, but have no "
+            "coordinates from it."
         )
 
 

@@ -19,10 +19,10 @@ from flowprep._records.cells import Cells
 from flowprep._records.checks import check_batch
 from flowprep._records.day_order import Votes
 from flowprep._records.geography import Centre, centre_of
+from flowprep._records.plans import FilePlan
 from flowprep._records.reading import Options
 from flowprep._records.rejects import RejectDraft
 from flowprep._records.store import ID, Clock, Part, write_part
-from flowprep._records.survey import FilePlan
 from flowprep._tables import tasks
 from flowprep._tables.model import Receipt, Task
 

@@ -72,9 +72,12 @@ def parse_numbers(column: Column, decimal: str | None = None, *, degrees: bool =
     return Numbers(values, bad)
 
 
-def find_decimal(column: Column) -> str:
-    """The decimal mark that a column's values point to."""
-    return _decimal_mark(list(group_by_shape(tidy_text(column))))
+def find_decimal(column: Column, *, mostly_whole: bool) -> str:
+    """The decimal mark that a column's values point to.
+
+    In a column that is `mostly_whole`, as seconds are, 1.234 beside 567 is a whole number.
+    """
+    return _decimal_mark(list(group_by_shape(tidy_text(column))), mostly_whole)
 
 
 def _plain(array: pa.Array) -> Numbers:
@@ -102,7 +105,7 @@ def _mark_of(shape: str, decimal: str | None) -> str | None:
         return None
     body = match["body"]
     grouped = _GROUPED.fullmatch(body) if decimal else None
-    if not body.strip("0") or (grouped and (grouped[1] != decimal or body.count(decimal) > 1)):
+    if not body.strip("0") or (grouped and (grouped[1] != decimal or body.count(grouped[1]) > 1)):
         return ""
     mark = body.rstrip("0")[-1]
     units = body[: body.rindex(mark)]
@@ -111,17 +114,19 @@ def _mark_of(shape: str, decimal: str | None) -> str | None:
     return mark if mark in ".," and is_whole else None
 
 
-def _decimal_mark(groups: list[ShapeGroup]) -> str:
+def _decimal_mark(groups: list[ShapeGroup], mostly_whole: bool = False) -> str:
     sure = {".": 0, ",": 0, "": 0}
-    unsure_commas = 0
+    unsure = {".": 0, ",": 0}
     for group in groups:
         shape = group.shape.strip()
         marks = (_mark_of(shape, "."), _mark_of(shape, ","))
         if marks[0] == marks[1] and marks[0] is not None:
             sure[marks[0]] += len(group.rows)
-        elif marks == ("", ","):
-            unsure_commas += len(group.rows)
+        elif mark := marks[0] or marks[1]:
+            unsure[mark] += len(group.rows)
     if sure["."] or sure[","]:
         return "," if sure[","] > sure["."] else "."
+    if mostly_whole and 0 < unsure["."] < 10 * sure[""]:
+        return ","
     # Beside whole numbers such as 567, 1,234 is a whole number too.
-    return "," if unsure_commas and not sure[""] else "."
+    return "," if unsure[","] and not sure[""] else "."

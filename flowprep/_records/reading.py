@@ -69,6 +69,7 @@ class Reading:
     labels: dict[str, bool] = field(default_factory=dict)  # of an occupancy flag or a direction
     duration_unit: str | None = None
     lat_first: bool = False  # within a point or a path
+    is_doubtful: bool = False  # a bare time and place, as a weather or a station table has too
     # These belong to one file, although files that look alike share all the above.
     stem: str = ""
     order: Order = "day"

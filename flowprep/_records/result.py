@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from flowprep._records.cells import Cells
 from flowprep._records.checks import REASONS, check_batch
+from flowprep._records.plans import FilePlan
 from flowprep._records.reading import TIME_ROLES, Options
 from flowprep._records.store import wall_times
-from flowprep._records.survey import FilePlan
 from flowprep._tables import tasks
 
 _ORDERS = {"day": "day first", "month": "month first", "year": "year first"}
@@ -65,7 +65,8 @@ class IngestResult:
         columns: dict[str, str] = {}
         for file in self.files:
             columns = columns | {r: name for r, name in file.columns.items() if r not in columns}
-        return columns | (self.stations or {}).get("columns", {})
+        columns.update((self.stations or {}).get("columns", {}))
+        return columns
 
     def summary(self) -> dict[str, Any]:
         """What `flowprep ingest --json` prints."""
@@ -80,6 +81,8 @@ def report_file(plan: FilePlan, rows_read: int, rejected: Counter[str]) -> FileR
         if role in reading.origins:
             notation = _NOTATIONS.get(reading.notations.get(reading.origins[role].parts[0]) or "")
             order = _ORDERS[reading.order] if plan.votes.counts else None
+            if order and plan.votes.short_years:
+                order += ", year last"
             if words := ", ".join(filter(None, [remarks.get(role), notation, order])):
                 remarks[role] = words
     kept = rows_read - rejected.total()

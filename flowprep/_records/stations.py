@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from flowprep._base.errors import FlowError
 from flowprep._base.ids import match_ids
-from flowprep._records.arrays import mask_of, to_arrow
+from flowprep._records.arrays import Mask, mask_of, to_arrow
 from flowprep._records.cells import Places
 from flowprep._records.geography import check_places
 from flowprep._records.reading import STATION_ROLES, Options
@@ -25,8 +25,8 @@ from flowprep._records.roles.named import assign_named, no_such_column
 from flowprep._records.roles.search import Search, lowest
 from flowprep._records.roles.words import words_of
 from flowprep._records.store import STATIONS
+from flowprep._tables.names import printable
 from flowprep._tables.read import read_table
-from flowprep._tables.unpack import printable
 
 log = logging.getLogger("flowprep")
 
@@ -41,6 +41,7 @@ class StationTable:
     search: Search
     places: Places
     _known: dict[int, list[str]] = field(default_factory=dict)
+    _shares: dict[Field, float] = field(default_factory=dict)
 
     @classmethod
     def read(cls, source: Any, options: Options, encoding: str | None) -> Self:
@@ -78,8 +79,11 @@ class StationTable:
 
     def share(self, column: Field) -> float:
         """The largest share of a column's ids that one of this table's columns has."""
-        ids = column.ids.dictionary.to_pylist()[:2000]
-        return max((self._matches(ids, ours).mean() for ours in self._candidates if ids), default=0)
+        if column not in self._shares:
+            ids = column.ids.dictionary[:2000].to_pylist()
+            shares = (self._matches(ids, ours).mean() for ours in self._candidates if ids)
+            self._shares[column] = float(max(shares, default=0))
+        return self._shares[column]
 
     def choose_id(self, ids: list[str]) -> None:
         """Take the column that has most of these ids. Among equals, the header decides."""
@@ -145,7 +149,7 @@ class StationTable:
             self._known[column.position] = [text or "" for text in column.ids.to_pylist()]
         return self._known[column.position]
 
-    def _matches(self, ids: list[str], column: Field) -> np.typing.NDArray[np.bool_]:
+    def _matches(self, ids: list[str], column: Field) -> Mask:
         return np.asarray(match_ids(ids, self._texts(column)) >= 0)
 
 

@@ -210,7 +210,9 @@ def _from_numbers(numbers: Floats, notation: Notation | None) -> Times:
         days = np.minimum(numbers, 1e6) - (_SERIAL_OF_1970 if dated else 0)
         # A day number is often saved to five places, which is 0.9 s.
         millis = np.rint(days * 86400).astype(np.int64) * 1000
-        return _checked(millis, given, valid, utc=False, dated=dated, clock=(numbers % 1).any())
+        return _checked(
+            millis, given, valid, utc=False, dated=dated, clock=bool(np.any(numbers % 1))
+        )
     digits = numbers.astype(np.int64)
     valid &= digits == numbers
     if notation == "digits":

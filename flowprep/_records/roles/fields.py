@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from flowprep._base.clock import DAY_MS
-from flowprep._records.arrays import Floats, is_number, is_text, to_arrow, values_of
+from flowprep._records.arrays import Floats, is_number, is_text, median, to_arrow, values_of
 from flowprep._records.cells import parse_ids
 from flowprep._records.geometries import geometry_text, parse_paths, parse_points
 from flowprep._records.numbers import parse_numbers
@@ -68,7 +68,7 @@ class Field:
         """The usual magnitude of the numbers that are not 0."""
         if self.numbers is None or not self.numbers.any():
             return 0
-        return float(np.median(np.abs(self.numbers[self.numbers != 0])))
+        return median(np.abs(self.numbers[self.numbers != 0]))
 
     @cached_property
     def looks_like_degrees(self) -> bool:
@@ -77,16 +77,20 @@ class Field:
             return False
         numbers = self.numbers[self.numbers != 0]
         is_fine = np.abs(numbers * 100 - np.rint(numbers * 100)) > 1e-4
-        return bool(is_fine.mean() > 0.5 and np.median(np.abs(numbers - np.median(numbers))) < 0.6)
+        return bool(is_fine.mean() > 0.5 and median(np.abs(numbers - median(numbers))) < 0.6)
 
     @cached_property
     def time_sort(self) -> TimeSort | None:
         words, notation = self.words, None
         is_called_time = words.has("time")
+        if not len(self.some):  # blank so far, so the header is all that there is
+            return "midnight" if is_called_time and words.side()[1] and not words.unknown else None
         if self.numbers is not None:
-            if words.has("id", "place", "duration", "lon", "lat", "vehicle", "card", "x", "y"):
+            if words.has("id", "duration", "lon", "lat", "x", "y"):
                 return None
             notation = find_notation(self.some)
+            if words.has("place", "vehicle", "card") and not (is_called_time and notation):
+                return None
             if notation != "epoch" and not is_called_time:
                 return None
             if notation is None:

@@ -13,7 +13,8 @@ from flowprep._records.roles import find_taps as taps
 from flowprep._records.roles.fields import Field
 from flowprep._records.roles.find_times import find_time, find_trip_times, no_time, share_backwards
 from flowprep._records.roles.find_vehicle import Motion, find_occupancy, find_vehicle
-from flowprep._records.roles.search import Search, UnsureError, quoted
+from flowprep._records.roles.search import MaybeRecordsError, Search, quoted
+from flowprep._records.roles.words import direction_of
 from flowprep._records.store import Kind
 
 _PLACE_FLAGS = (
@@ -49,6 +50,8 @@ def _guess_kind(search: Search, kinds: list[Kind]) -> Kind:
     unnamed = places.unnamed_places(search)
     has_axes = any(c.words.has("lon", "x") and c.numbers is not None for c in free)
     directions = taps.direction_columns(search)
+    if "fixes" in kinds and _is_vehicle_log(search):
+        return "fixes"
     if "trips" in kinds and (
         any(column.geometry == "path" for column in free)
         or {"start", "end"} <= sides | clear
@@ -58,12 +61,27 @@ def _guess_kind(search: Search, kinds: list[Kind]) -> Kind:
     ):
         return "trips"
     is_tap = any(c.words.has("place", "card") and c.could_be_id for c in free) and any(
-        c.words.has("in", "out") or any(map(taps.direction_of, c.labels)) for c in directions
+        c.words.has("in", "out") or any(map(direction_of, c.labels)) for c in directions
     )
     if "fixes" in kinds and (has_axes or unnamed) and not ("taps" in kinds and is_tap):
         return "fixes"
     has_card = any(column.words.has("card") for column in free)
     return "taps" if "trips" not in kinds or directions or has_card else "trips"
+
+
+def _is_vehicle_log(search: Search) -> bool:
+    """A vehicle's time and position, whatever else is said of the journey that it is on."""
+    free = search.free
+    axes = [column for column in free if column.words.has("lon", "lat") or column.geometry]
+    return (
+        bool(axes)
+        and not any(search.side(column) or column.geometry == "path" for column in axes)
+        and sum(column.words.has("lon") for column in axes) <= 1
+        and sum(column.geometry == "point" for column in axes) <= 1
+        and any(column.time_sort == "moment" and not search.side(column) for column in free)
+        and any(column.words.has("vehicle") and column.could_be_id for column in free)
+        and not any(column.words.has("card") for column in free)
+    )
 
 
 def _trips(search: Search) -> None:
@@ -111,6 +129,10 @@ def _trip_roles(search: Search) -> None:
         if search.has("end_id") or not is_two_ended:
             places.find_station(search, "start_id")
     find_trip_times(search)
+    starts = [r for r in search.reading.origins if search.reading.origins[r].positions]
+    search.reading.is_doubtful = all(
+        role.startswith("start_") and not search.side(search.field_of(role)) for role in starts
+    )
     if not any(map(search.has, ("start_lon", "start_id", "end_lon", "end_id", "path"))):
         raise search.missing("no column says where the records are", _PLACE_FLAGS)
 
@@ -148,10 +170,10 @@ def _fixes(search: Search) -> None:
             "these may be GPS fixes, but no column is clearly the vehicle",
             "Give --col vehicle=NAME, or --col vehicle=@file if each file is one vehicle, or "
             f"--col {quoted(f'start_time={time.name}')} if each row is the start of a trip",
-            UnsureError,
+            MaybeRecordsError,
         )
     reading = search.reading
-    reading.kind = "trips"
+    reading.kind, reading.is_doubtful = "trips", True
     reading.origins = {f"start_{role}": origin for role, origin in reading.origins.items()}
     reading.remarks = {f"start_{role}": remark for role, remark in reading.remarks.items()}
     search.warn(

@@ -8,6 +8,7 @@ import numpy as np
 
 from flowprep._base.clock import zone_at
 from flowprep._base.errors import FlowError
+from flowprep._records.arrays import Floats, median
 from flowprep._records.crs import is_in_degrees
 from flowprep._records.geometries import parse_paths, parse_points
 from flowprep._records.roles.fields import Field
@@ -34,7 +35,9 @@ def find_coordinates(search: Search, prefix: str, side: str | None) -> bool:
             return True
         if found and (named or search.field_of(found[0]).words.has("lon", "lat")):
             (other,) = set(roles.values()) - set(found)
-            what = f"{search.field_of(found[0]).label} is {found[0]}, but no column is {other}"
+            what = f"no column gives {other}, to go with {search.field_of(found[0]).label}"
+            if unread := [c for c in columns if c.words.has(other[-3:]) and c.numbers is None]:
+                what = f"{unread[0].label} holds {unread[0].example[:40]!r}, which is not a number"
             raise search.missing(what, f"Name it with --col {other}=NAME", FlowError)
         for role in found:
             del search.reading.origins[role]
@@ -109,11 +112,11 @@ def find_trip_ids(search: Search) -> None:
         and (start.words.has("place") or not (is_extra or start.is_fractional or start.is_flag))
     ]
     if not pairs:
-        lone = {
-            side: [c for c in columns[side] if c not in search.free or _is_place(search, c)]
+        lone: list[list[Field | None]] = [
+            [c for c in columns[side] if c not in search.free or _is_place(search, c)] or [None]
             for side in roles
-        }
-        pairs = [(s, e) for s in lone["start"] or [None] for e in lone["end"] or [None] if s or e]
+        ]
+        pairs = [(start, end) for start in lone[0] for end in lone[1] if start or end]
     best = lowest(pairs, lambda pair: [_id_rank(search, column) for column in pair if column])
     if not best:
         return
@@ -218,6 +221,6 @@ def _is_lat_first(search: Search, first: float, second: float, what: str, remedy
     )
 
 
-def _middle(numbers: np.typing.NDArray[np.float64] | None) -> float:
+def _middle(numbers: Floats | None) -> float:
     given = np.empty(0) if numbers is None else numbers[np.isfinite(numbers) & (numbers != 0)]
-    return float(np.median(given)) if len(given) else 0.0
+    return median(given)

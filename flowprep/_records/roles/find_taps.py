@@ -4,7 +4,7 @@ import numpy as np
 
 from flowprep._records.roles.fields import Field
 from flowprep._records.roles.find_vehicle import flag_labels, rows_with
-from flowprep._records.roles.search import Search, UnsureError
+from flowprep._records.roles.search import MaybeRecordsError, Search, UnsureError
 from flowprep._records.roles.words import direction_of, label_key
 
 _JOURNEY_MS = 90 * 60_000
@@ -38,7 +38,7 @@ def find_direction(search: Search) -> None:
                 "no column says whether a tap is in or out",
                 "Name it with --col direction=NAME, or if every row is a start, give "
                 "--col start_time=NAME --col start_id=NAME",
-                UnsureError,
+                MaybeRecordsError,
             )
         search.assign("direction", column)
 
@@ -117,6 +117,8 @@ def _given_labels(search: Search, seen: list[str]) -> dict[str, bool]:
 
 def _label_before_rides(search: Search, pair: list[str]) -> str | None:
     """Soon after a tap in, a card is at another station. After a tap out it seldom is."""
+    if not all(search.reading.origins[role].positions for role in ("card", "station")):
+        return None
     times = search.cells().times("time")
     cards, stations = search.field_of("card").codes, search.field_of("station").codes
     rows = np.flatnonzero(times.present & (cards >= 0))

@@ -79,9 +79,16 @@ def _pick(
 
     def rank(column: Field) -> tuple[bool, ...]:
         words = column.words
-        is_unclear = role != "time" and not words.side(search.out_first)[1]
+        is_unclear = words.side(search.out_first)[1] == (role == "time")
         is_number = column.numbers is not None and not words.has("time")
-        return words.has("other"), is_unclear, is_number, words.unknown > 0, words.has("utc")
+        return (
+            not len(column.some),
+            words.has("other"),
+            is_unclear,
+            is_number,
+            words.unknown > 0,
+            words.has("utc"),
+        )
 
     moments = of_sort(columns, "moment")
     clocks = [c for c in of_sort(columns, "clock") if not c.words.has("duration", "other")]

@@ -101,7 +101,7 @@ def find_vehicle(search: Search) -> bool:
         and not column.is_fractional
         and not column.words.has("status", "occupied", "vacant", "direction")
         and (column.words.has("id") or not column.is_flag or column.example in search.stems)
-        and not any(occupancy_of(label) is not None for label in column.labels)
+        and not _is_spelt(column)
     ]
     ids = [c for c in others if c.words.has("id", "name") and not c.words.unknown and _repeats(c)]
     each_file_is_one = motion.follows(search.files)
@@ -127,11 +127,13 @@ def find_vehicle(search: Search) -> bool:
 def find_occupancy(search: Search) -> None:
     if search.lacks("occupied"):
         columns = [c for c in search.free if c.labels and c.could_be_id and not c.words.has("id")]
+        columns = [c for c in columns if not c.words.has("place", "name") and not c.is_fractional]
+        columns = [c for c in columns if c.is_flag or len(c.labels) > 1 or _is_spelt(c)]
         flags = [c for c in columns if c.is_flag or search.options.occupied]
         candidates = (
-            [c for c in columns if any(occupancy_of(label) is not None for label in c.labels)]
+            list(filter(_is_spelt, columns))
             or [c for c in flags if c.words.has("occupied", "vacant")]
-            or [c for c in columns if c.words.has("status") and len(c.labels) <= 12]
+            or [c for c in columns if c.words.has("status", "occupied") and len(c.labels) <= 12]
             or [c for c in flags if not c.has_header and len(c.labels) > 1]
         )
         if column := search.best("occupied", candidates, lambda c: c.words.unknown > 0):
@@ -203,6 +205,11 @@ def _label_on_the_move(search: Search, column: Field, pair: list[str]) -> str | 
     # With a value at which nothing ever moves, the flag is an ignition's.
     is_clear = speeds[fast] > 1.25 * speeds[slow] and 1.5 * standing[fast] < standing[slow] < 0.95
     return pair[fast] if is_clear else None
+
+
+def _is_spelt(column: Field) -> bool:
+    """Whether its values say occupied or vacant in words."""
+    return any(occupancy_of(label) is not None for label in column.labels)
 
 
 def _repeats(column: Field) -> bool:

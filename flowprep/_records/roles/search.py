@@ -34,6 +34,10 @@ class UnsureError(FlowError):
     """Two readings fit the sample. A longer one may settle it."""
 
 
+class MaybeRecordsError(UnsureError, NotRecordsError):
+    """A table with a time and a place, and nothing to say what happened there."""
+
+
 @dataclass
 class Search:
     name: str  # of the first file
@@ -96,10 +100,10 @@ class Search:
         alike: Callable[[Field, Field], bool] = lambda a, b: a.values.equals(b.values),
     ) -> Field | None:
         """The candidate of the lowest rank. Refuse a tie, unless the tied ones are `alike`."""
-        first, *rivals = lowest(candidates, rank) or [None]
-        if first and not all(alike(first, rival) for rival in rivals if rival):
-            raise self.unsure(role, [first, *filter(None, rivals)])
-        return first
+        tied = lowest(candidates, rank)
+        if not all(alike(tied[0], rival) for rival in tied[1:]):
+            raise self.unsure(role, tied)
+        return tied[0] if tied else None
 
     def cells(self) -> Cells:
         """The sample, to be read by the roles that it has so far."""
