@@ -75,7 +75,7 @@ def test_rules_select_the_same_values_for_the_model_and_the_baselines(fitted, ru
 def test_the_validation_period_and_the_breakdowns(fitted, tmp_path):
     workspace, rows = fitted
     validation = flowtrain.evaluate(workspace, period="validation")
-    assert validation.metrics == expected(rows, "one", values="90 <= slot < 108")
+    assert validation.summary()["metrics"] == expected(rows, "one", values="90 <= slot < 108")
     hours = flowtrain.evaluate(workspace, by="hour", output=tmp_path / "hours.png").summary()
     assert hours["hours"][2]["metrics"] == expected(rows, "one", values="slot >= 108 and hour == 8")
     assert hours["channels"]["inflow"]["metrics"] == expected(rows, "one", "channel == 0")

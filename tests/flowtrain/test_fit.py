@@ -99,6 +99,20 @@ def test_resuming_after_an_interruption_or_a_time_limit_changes_nothing(city):
     assert history(resumed) == history(whole)
 
 
+def test_the_time_limit_leaves_room_for_the_closing_forecasts(city, monkeypatch):
+    now = [0.0]
+
+    class Slow(Linear):
+        def forward(self, batch):
+            now[0] += len(batch.origins)  # a second for each window
+            return super().forward(batch)
+
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    summary = flowtrain.fit(city, model=Slow, epochs=100, time_limit="400s").summary()
+    assert summary["ending"] == "time limit"
+    assert summary["seconds"] == pytest.approx(400, abs=16 + 18)  # one step and one validation
+
+
 def test_a_finished_run_resumes_with_more_epochs_but_not_with_other_data(city):
     flowtrain.fit(city, model=Linear, epochs=1)
     assert len(history(flowtrain.fit(city, model=Linear, epochs=3, resume=True))) == 3

@@ -44,6 +44,7 @@ def together(*options: Decorator) -> Decorator:
 device = click.option(
     "--device", metavar="cpu|cuda|mps", help="Where torch runs.  [default: cuda if there, else cpu]"
 )
+adjustments = settings("Change a setting that needs no retraining, such as tode's steps.")
 training = together(
     click.option(
         "--model", metavar="NAME", help="One of `flowtrain models`, which marks the default."
@@ -66,7 +67,9 @@ training = together(
     ),
     click.option("--epochs", type=int, metavar="N", help="The most passes over the training days."),
     click.option(
-        "--time-limit", metavar="DURATION", help="Stop training then, and keep the best weights."
+        "--time-limit",
+        metavar="DURATION",
+        help="End the fit by then, with the best weights so far.",
     ),
     click.option(
         "--seed", type=int, metavar="N", help="The same seed gives the same run.  [default: 0]"
@@ -90,23 +93,35 @@ rule = together(
 )
 
 
-def print_scores(summary: dict[str, Any]) -> None:
-    """The four metrics beside both baselines, then each step's errors if there are several."""
+def print_period(summary: dict[str, Any]) -> None:
     period = summary["period"]
     click.echo(
-        f"\n{period['name'].capitalize()} period {minute(period['start'])} to "
+        f"{period['name'].capitalize()} period {minute(period['start'])} to "
         f"{minute(period['last'])}: {summary['values']:,} values on the {summary['scored_on']}, "
         "one slot ahead."
     )
-    rows = {summary["model"]: summary["metrics"]}
+
+
+def print_scores(summary: dict[str, Any]) -> None:
+    """The four metrics beside both baselines, then each step's errors if there are several."""
+    click.echo()
+    print_period(summary)
+    _print_beside_baselines(summary["model"], summary)
+    if summary.get("on_regions"):
+        click.echo("\nThe same forecast on the regions, before it was spread over the raster:")
+        _print_beside_baselines(summary["model"], summary["on_regions"])
+    click.echo("Errors are in trips. MAPE leaves out zeros, and anything under half a trip.")
+    if len(summary["steps"]) > 1:
+        print_breakdown("step", summary["steps"])
+
+
+def _print_beside_baselines(model: str, summary: dict[str, Any]) -> None:
+    rows = {model: summary["metrics"]}
     rows |= {name.replace("_", " "): scores for name, scores in summary["baselines"].items()}
     print_table(
         ("", *METRIC_HEADERS),
         [(name, *(scores[metric] for metric in METRICS)) for name, scores in rows.items()],
     )
-    click.echo("Errors are in trips. MAPE leaves out zeros.")
-    if len(summary["steps"]) > 1:
-        print_breakdown("step", summary["steps"])
 
 
 def print_breakdown(key: str, rows: list[dict[str, Any]]) -> None:

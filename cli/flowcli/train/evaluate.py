@@ -30,7 +30,7 @@ _REGIONS_SHOWN = 20
     help="Hide this share of the history's slots from the model, at random.",
 )
 @click.option("--seed", type=int, default=0, metavar="N", help="Chooses the slots for --drop.")
-@_shared.settings("Change a setting that needs no retraining, such as tode's steps.")
+@_shared.adjustments
 @_shared.device
 @_shared.output("Write the errors by step, hour or region: .csv, .parquet or .png. Repeatable.")
 @options.overwrite

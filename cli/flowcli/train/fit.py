@@ -30,15 +30,14 @@ def command(as_json: bool, **arguments: Any) -> None:
     if as_json:
         print_json(summary)
         return
-    took = f"{summary['seconds']:,.0f} s"
-    if summary["epochs"]:
-        took += f", {summary['ending']}; kept epoch {summary['best_epoch']} of {summary['epochs']}"
+    epochs = f"{summary['ending']}; kept epoch {summary['best_epoch']} of {summary['epochs']}"
     fields = {
         "Run": f"{summary['run']}, on partition {summary['partition']}",
         "Model": f"{summary['model']} ({summary['preset']}), {summary['parameters']:,} parameters",
         "Used": ", ".join(summary["used"]),
         "Absent": ", ".join(summary["absent"]),
-        "Training": took,
+        "Training": summary["epochs"] and epochs,
+        "Time": f"{summary['seconds']:,.0f} s in all",
         "Forecasts": summary["preds"],
         "Loss plot": summary["loss_plot"],
     }

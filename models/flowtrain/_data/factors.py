@@ -56,6 +56,7 @@ class KnownFactors:
         self._values = np.zeros((count, len(columns)), np.float32)
         self._known_from = np.full((count, len(columns)), count)  # the first origin that knows it
         self._latest = np.zeros_like(self._values)  # by origin
+        self._fresh = np.zeros(self._values.shape, bool)
         names = list(factors.names) if factors is not None else []
         if lost := sorted({column.factor for column in columns} - set(names)):
             log.warning(
@@ -71,6 +72,10 @@ class KnownFactors:
         """(B, L, F) for `slots` (B, L), each row as known at its one of `origins` (B,)."""
         known = self._known_from[slots] <= origins[:, None, None]
         return np.where(known, self._values[slots], self._latest[origins][:, None])
+
+    def run_out(self, origin: int) -> bool:
+        """Whether there are factors, but none that is recent at `origin`."""
+        return bool(self._fresh.size and not self._fresh[origin].any())
 
     def _add(self, place: int, column: Column, factors: Any, index: int, times: Array) -> None:
         raw = factors.values[:, index]
@@ -88,5 +93,5 @@ class KnownFactors:
         newest = np.full(len(times) + 1, -1)
         np.maximum.at(newest, np.maximum(slots, known_from), slots)
         newest = np.maximum.accumulate(newest[:-1])
-        fresh = (newest >= 0) & (times - times[newest] <= _STALE_AFTER)
+        fresh = self._fresh[:, place] = (newest >= 0) & (times - times[newest] <= _STALE_AFTER)
         self._latest[fresh, place] = self._values[newest[fresh], place]

@@ -19,7 +19,7 @@ from flowtrain._data.slots import (
     trusted_slots,
     weekday,
 )
-from flowtrain._networks.contract import Needs, Series
+from flowtrain._networks.contract import Clock, Needs, Series
 
 if TYPE_CHECKING:
     from flowprep import Partition
@@ -59,10 +59,14 @@ def load_history(
     columns: list[Column],
     *,
     stop: int,
-    spare: int,
+    steps: int,
     hidden: Array | None = None,
 ) -> History:
-    """Read the slots before `stop`. Those marked in `hidden` are treated as never observed."""
+    """Read the slots before `stop`, with room to forecast `steps` more.
+
+    Slots marked in `hidden` are treated as never observed.
+    """
+    spare = steps + Clock(partition.slot_minutes).day  # a network may ask if tomorrow is a holiday
     times = slot_times(partition, stop + spare)
     observed = np.zeros(len(times), bool)
     observed[:stop] = trusted_slots(partition)[:stop]

@@ -44,7 +44,7 @@ def pose_task(partition: Partition, needs: Needs, clock: Clock, split: Split) ->
         )
     factors = partition.factors(partition.times) if needs.factors else None
     columns = [] if factors is None else learn_columns(factors, partition.times, split.validation)
-    history = load_history(partition, needs, columns, stop=split.stop, spare=clock.horizon)
+    history = load_history(partition, needs, columns, stop=split.stop, steps=clock.horizon)
     training = np.flatnonzero(history.observed[: split.validation])
     mean, std, maximum = _statistics(history.counts, training)
     if not maximum.any():

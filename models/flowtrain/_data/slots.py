@@ -64,11 +64,11 @@ def slot_times(partition: Partition, count: int) -> Array:
 
 
 def time_of_day(times: Array, slot_minutes: int) -> Array:
-    minutes: Array = times.astype("datetime64[m]").astype(np.int64) % 1440
-    return minutes // slot_minutes
+    slots: Array = times.astype("datetime64[m]").astype(np.int64) % 1440 // slot_minutes
+    return slots
 
 
 def weekday(times: Array) -> Array:
     """Monday is 0. The epoch was a Thursday."""
-    days: Array = times.astype("datetime64[D]").astype(np.int64)
-    return (days + 3) % 7
+    days: Array = (times.astype("datetime64[D]").astype(np.int64) + 3) % 7
+    return days

@@ -94,7 +94,8 @@ class Windows:
         too_new_by = (rows - series.lead - (origins[:, None] - 1)).clip(min=0)
         rows = rows - -(-too_new_by // series.lead) * series.lead
         index = torch.from_numpy(rows.clip(0, len(series.values) - 1))
-        values = series.values.index_select(0, index.ravel()).unflatten(0, index.shape)
+        values = series.values.index_select(0, index.ravel())
+        values = values.reshape(*index.shape, *values.shape[1:])
         return (values.float() if values.is_floating_point() else values).to(self._device)
 
     def _tensor(self, array: Array) -> Tensor:

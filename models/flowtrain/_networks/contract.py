@@ -85,7 +85,8 @@ class Problem:
 class Series:
     """A whole series, for `Network.prepare` and `Network.derive`. Do not write to it.
 
-    In `derive` it runs on past the last record, over the slots to forecast, which are not observed.
+    In `derive` it runs on past the last record, over the slots to forecast and a day more, which
+    are not observed.
     """
 
     counts: Tensor  # (T, 2, *space) float, in trips; gaps are filled from earlier slots

@@ -57,7 +57,10 @@ def scratch_name(run: str) -> str:
 
 def fresh_name(workspace: Workspace, model: str) -> str:
     """The model's name, numbered if a run, finished or not, has it."""
-    taken = {name.casefold() for name in (*workspace.manifest["runs"], *_unfinished(workspace))}
+    unfinished = _unfinished(workspace)
+    if unfinished:
+        log.info("Unfinished: %s. `--resume --name NAME` goes on with one.", ", ".join(unfinished))
+    taken = {name.casefold() for name in (*workspace.manifest["runs"], *unfinished)}
     names = (model if number == 1 else f"{model}-{number}" for number in count(1))
     return next(name for name in names if name.casefold() not in taken)
 

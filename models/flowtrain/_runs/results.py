@@ -78,6 +78,11 @@ def write_results(
         title = f"{request.model} on {partition.name}"
         plot_loss(standing.epochs, standing.best_epoch, title, folder / LOSS_PLOT)
 
+    on_regions = None
+    if space != layout and partition.regions.kind != "cells":
+        own = by_step(test[:1], split.test, partition, space, space)
+        scores = Scores(Truth(partition, space, split), own, Rule()).summary()
+        on_regions = {key: scores[key] for key in ("values", "metrics", "baselines")}
     truth = Truth(partition, layout, split)
     scores = Scores(truth, by_step(test, split.test, partition, space, layout), Rule()).summary()
     one_step = by_step(validation, split.validation, partition, space, layout)[0]
@@ -89,6 +94,7 @@ def write_results(
         "scored_on": layout,
         "test_data": truth.fingerprint(),
         **scores,
+        "on_regions": on_regions,
         "validation": measure(truth, one_step, Rule("validation")).overall(),
         "seconds": round(outcome.earlier_seconds[0] + time.monotonic() - began[0], 2),
         "cpu_seconds": round(outcome.earlier_seconds[1] + time.process_time() - began[1], 2),

@@ -39,6 +39,6 @@ def revive(
         holidays=problem.has_holidays,
         od=needs.od if problem.has_od else (),
     )
-    spare = steps + problem.clock.horizon
-    history = load_history(partition, needs, columns, stop=stop, spare=spare, hidden=hidden)
+    steps += problem.clock.horizon
+    history = load_history(partition, needs, columns, stop=stop, steps=steps, hidden=hidden)
     return Forecaster(model, history, choose_device(device))

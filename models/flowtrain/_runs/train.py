@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import logging
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -51,9 +52,9 @@ def train(
     split: Split,
     folder: Path,
     device: torch.device,
-    time_limit: float,
+    deadline: float,
 ) -> Outcome:
-    deadline = time.monotonic() + time_limit
+    """`deadline` is on the monotonic clock."""
     preset = find_preset(kind, request.preset)
     settings, changes = read_changes(preset, request.settings)
     clock = Clock(partition.slot_minutes, request.horizon)
@@ -72,7 +73,7 @@ def train(
             log.info(note)
         trainer, standing, ending = None, Standing(), "finished"
         if training.epochs:
-            forecaster.forecast(np.array([split.validation]), 1)  # checks the shape, before hours
+            deadline -= _closing_seconds(forecaster, split, training, deadline)
             trainer = Trainer(forecaster, training, split, task.first_target, request.seed, folder)
             standing = trainer.standing
         earlier = (standing.seconds, standing.cpu_seconds)
@@ -113,15 +114,42 @@ def _seeded(seed: int) -> Iterator[None]:
 
 
 def _plan(network: Network, preset: Training, changes: dict[str, Any], windows: int) -> Training:
+    if not preset.epochs:
+        if changes:
+            log.info("This model is not trained in epochs, so it ignores: %s.", ", ".join(changes))
+        return preset
+    if changes.get("epochs") == 0:
+        raise FlowError("--epochs 0 would train nothing. Give 1 or more.")
     planned = network.plan(replace(preset, **changes), windows)
     if "epochs" in changes:
-        if bool(changes["epochs"]) != bool(preset.epochs):
-            if preset.epochs:
-                raise FlowError("--epochs 0 would train nothing. Give 1 or more.")
-            log.info("This model is not trained in epochs, so --epochs has no effect.")
-            return planned
         planned = replace(planned, max_steps=None)
     return replace(planned, **changes)
+
+
+def _closing_seconds(
+    forecaster: Forecaster, split: Split, training: Training, deadline: float
+) -> float:
+    """Time to set aside for the last validation and the stored forecasts, from one timed batch.
+
+    The batch also shows a network's wrong shape before any training.
+    """
+    origins = np.arange(split.validation, split.stop)[: forecaster.batch_size]
+    forecaster.forecast(origins[:1], 1)
+    if deadline == math.inf:
+        return 0.0
+    began = time.monotonic()
+    forecaster.forecast(origins, 1)
+    per_window, left = (time.monotonic() - began) / len(origins), deadline - time.monotonic()
+    passes = 1 if forecaster.needs.direct else forecaster.network.problem.clock.horizon
+    validated = min(split.test - split.validation, training.validation_windows or split.test)
+    needed = per_window * (validated + passes * (split.stop - split.validation))
+    if needed > left / 2 and needed > 1:
+        log.warning(
+            "Forecasting the validation and test periods takes about %.0f s, so the run may end "
+            "after --time-limit. A shorter --val and --test take less.",
+            needed,
+        )
+    return min(needed, left / 2)
 
 
 def _identify(task: Task, split: Split, settings: Any, training: Training) -> str:

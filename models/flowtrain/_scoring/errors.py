@@ -13,6 +13,8 @@ from flowtrain._scoring.truth import Forecast, Truth
 
 Metrics = dict[str, float | None]
 METRICS = ("rmse", "mae", "mape", "mase")
+# A sliver of a zone leaves a millionth of a trip in a cell, and dividing by that would swamp MAPE.
+_ZERO_BELOW = 0.5
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ def measure(truth: Truth, forecast: Forecast, rule: Rule) -> Errors:
         actual = truth.counts[slots[block]].astype(np.float64)
         scored = rule.select(actual, places)
         error = np.abs(forecast(slots[block]) - actual) * scored
-        non_zero = scored & (actual > 0)
+        non_zero = scored & (actual >= _ZERO_BELOW)
         relative = np.divide(error, actual, out=np.zeros_like(error), where=non_zero)
         for row, values in enumerate((scored, np.square(error), error, relative, non_zero)):
             by_slot[row, block] = values.sum((1, 2))

@@ -57,7 +57,7 @@ class Scores:
     def by_region(self, ids: Sequence[str]) -> list[dict[str, Any]]:
         return [
             {"region": ids[node], **self._beside_baselines(methodcaller("of_node", node))}
-            for node in np.flatnonzero(self._average.by_place[0].any(0))
+            for node in np.flatnonzero(self._average.by_place[0].any(0)).tolist()
         ]
 
     def _beside_baselines(self, pick: Callable[[Errors], Metrics], step: int = 0) -> dict[str, Any]:

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
-from copy import deepcopy
+from collections.abc import Mapping
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from flowprep import FlowError
-from flowprep.toolkit import replacing, write_table
 from flowtrain._data.slots import Array, Space, default_space, node_ids
 from flowtrain._plots.errors import plot_errors
 from flowtrain._runs.calibration import calibrate
@@ -23,31 +22,13 @@ from flowtrain._scoring.intervals import coverage
 from flowtrain._scoring.scores import Scores
 from flowtrain._scoring.truth import Truth
 from flowtrain._steps.outputs import Paths, check_outputs
+from flowtrain._steps.result import ENDINGS, Result, write_rows
 
 if TYPE_CHECKING:
     from flowprep import Partition
     from flowtrain._networks.contract import Network
 
 log = logging.getLogger("flowtrain")
-
-
-class Evaluation:
-    """A run's scores beside the baselines'."""
-
-    def __init__(self, summary: dict[str, Any]) -> None:
-        self._summary = summary
-
-    def __repr__(self) -> str:
-        return f"<Evaluation of {self._summary['run']}: RMSE {self.metrics['rmse']:.4g}>"
-
-    @property
-    def metrics(self) -> dict[str, float | None]:
-        """RMSE, MAE, MAPE and MASE, one step ahead."""
-        return dict(self._summary["metrics"])
-
-    def summary(self) -> dict[str, Any]:
-        """What `flowtrain evaluate --json` prints."""
-        return deepcopy(self._summary)
 
 
 def evaluate(
@@ -69,7 +50,7 @@ def evaluate(
     device: str | None = None,
     output: Paths = None,
     overwrite: bool = False,
-) -> Evaluation:
+) -> Result:
     """Score a run's forecasts. The arguments are the flags of `flowtrain evaluate`.
 
     With `drop` or `settings` the forecasts are made anew, and a run of one's own network then
@@ -78,7 +59,7 @@ def evaluate(
     rule = Rule(period, threshold, active, channel, skip)
     if by not in (None, "hour", "region"):
         raise FlowError(f"--by {by}: give hour or region.")
-    outputs = check_outputs(output, (".csv", ".parquet", ".png"), overwrite)
+    outputs = check_outputs(output, ENDINGS, overwrite)
     opened = open_run(workspace, run)
     partition = opened._partition()
     split, space = opened._split(partition), _space(opened, partition, on)
@@ -127,9 +108,11 @@ def evaluate(
         summary["hours"] = scores.by_hour()
     elif by == "region":
         summary["regions"] = scores.by_region(node_ids(partition, space))
+    key = by or "step"
+    rows = [_flat(row, key) for row in summary[f"{key}s"]]
     for path in outputs:
-        _write(summary[f"{by or 'step'}s"], by or "step", opened.name, path, overwrite)
-    return Evaluation(summary | {"outputs": [str(path) for path in outputs]})
+        write_rows(rows, partial(plot_errors, rows, key, opened.name), path, overwrite)
+    return Result(summary | {"outputs": [str(path) for path in outputs]}, rows)
 
 
 def _space(run: Run, partition: Partition, wanted: Space | None) -> Space:
@@ -150,20 +133,10 @@ def _hidden(slots: int, share: float, seed: int) -> Array | None:
     return np.random.default_rng(seed).random(slots) < share if share else None
 
 
-def _write(rows: Sequence[dict[str, Any]], key: str, run: str, path: Path, overwrite: bool) -> None:
-    import pyarrow as pa
-
-    flat = [
-        {key: row[key], **row["metrics"]}
-        | {
-            f"{baseline}_{metric}": value
-            for baseline, metrics in row["baselines"].items()
-            for metric, value in metrics.items()
-        }
-        for row in rows
-    ]
-    with replacing(path, overwrite) as draft:
-        if path.suffix.lower() == ".png":
-            plot_errors(flat, key, run, draft)
-        else:
-            write_table(pa.Table.from_pylist(flat), draft)
+def _flat(row: dict[str, Any], key: str) -> dict[str, Any]:
+    flat = {key: row[key], **row["metrics"]}
+    for baseline, metrics in row["baselines"].items():
+        flat |= {f"{baseline}_{metric}": value for metric, value in metrics.items()}
+    if "intervals" in row:
+        flat |= {name: row["intervals"][name] for name in ("coverage", "width")}
+    return flat

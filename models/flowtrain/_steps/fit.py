@@ -8,6 +8,7 @@ import math
 import shutil
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -78,9 +79,7 @@ def fit(
         request = Request.load(earlier[1]).resumed(name, given, changes)
     else:
         current = flowprep.open_partition(opened.root, partition).name
-        request = Request(
-            **{"model": DEFAULT_MODEL, "partition": current} | given, settings=changes
-        )
+        request = replace(Request(DEFAULT_MODEL, current), **given, settings=changes)
     kind = model if isinstance(model, type) else find_network(request.model)
     name = _checked_name(opened, fresh_name(opened, request.model) if name is None else name)
     data = flowprep.open_partition(opened.root, request.partition)
@@ -92,7 +91,7 @@ def fit(
     with opened.scratch(scratch_name(name)) as folder:
         _start_from(earlier[1] if earlier else None, folder)
         try:
-            outcome = train(kind, request, data, split, folder, chosen_device, limit)
+            outcome = train(kind, request, data, split, folder, chosen_device, began[0] + limit)
             write_results(folder, name, request, data, split, outcome, began)
             store_run(opened, name, folder, quiet=earlier is not None)
         except BaseException:

@@ -88,9 +88,9 @@ class Trainer:
                     ending = "time limit"
                     if standing.loss_steps:
                         self._save()  # first, so that resuming matches a run that never stopped
-                        self._end_epoch(last=True)
+                        self._end_epoch(cut_short=True)
                     break
-        self._network.load_state_dict(self._best)
+        self._network.load_state_dict(self._best or self._current_weights())
         return ending
 
     def refit(self, deadline: float) -> bool:
@@ -140,11 +140,14 @@ class Trainer:
         self.standing.step += 1
         return value
 
-    def _end_epoch(self, *, last: bool) -> str:
+    def _end_epoch(self, *, last: bool = False, cut_short: bool = False) -> str:
         standing = self.standing
         trained, weights = copy_weights(self._network.state_dict()), self._current_weights()
         self._network.load_state_dict(weights)
-        rmse, flat = self._validate()
+        # With no earlier epoch to choose between, one batch is enough, and time is up.
+        brief = cut_short and not self._best
+        most = self._forecaster.batch_size if brief else self._training.validation_windows
+        rmse, flat = self._validate(most)
         self._network.load_state_dict(trained)
         if not math.isfinite(rmse):
             raise self._failure("The forecast became NaN or infinite")
@@ -159,14 +162,17 @@ class Trainer:
         standing.loss_sum, standing.loss_steps = 0.0, 0
         if not flat and (standing.best_rmse is None or rmse < standing.best_rmse):
             standing.best_epoch, standing.best_rmse, self._best = epoch, rmse, weights
+        elif not self._best and cut_short:
+            standing.best_epoch = epoch
+            log.warning("Time ran out while the forecast was still a constant.")
         log.debug("Epoch %d: loss %.5g, validation RMSE %.4f, %.0f s", epoch, loss, rmse, seconds)
         return f"epoch {epoch}, validation RMSE {rmse:.3f}"
 
-    def _validate(self) -> tuple[float, bool]:
+    def _validate(self, most: int | None) -> tuple[float, bool]:
         """The RMSE in trips, and whether the forecast is a constant although the truth is not."""
         forecaster = self._forecaster
         origins = self._origins[self._origins >= self._split.validation]
-        if (most := self._training.validation_windows) and most < len(origins):
+        if most and most < len(origins):
             # A seeded draw, since an even stride could meet the same hour of every day.
             origins = np.sort(np.random.default_rng(0).choice(origins, most, replace=False))
         squares, values, spreads = 0.0, 0, np.zeros(2)

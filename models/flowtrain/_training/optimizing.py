@@ -35,7 +35,7 @@ def choose_device(name: str | None) -> torch.device:
 def has_bfloat16(device: torch.device) -> bool:
     """Without the instructions for it, half precision is many times slower than full."""
     if device.type == "cuda":
-        return torch.cuda.is_bf16_supported()
+        return bool(torch.cuda.is_bf16_supported())
     native = getattr(torch.cpu, "_is_avx512_bf16_supported", bool)
     return device.type == "cpu" and bool(native())
 

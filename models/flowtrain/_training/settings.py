@@ -15,8 +15,8 @@ from flowtrain._networks.presets import Preset, Training
 
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
-_POSITIVE = ("batch_size", "learning_rate", "max_steps", "epoch_steps", "validation_windows")
-_POSITIVE += ("patience", "clip", "refit_rate", "drop_by")
+_POSITIVE = {"batch_size", "learning_rate", "max_steps", "epoch_steps", "validation_windows"}
+_POSITIVE |= {"patience", "clip", "refit_rate", "drop_by"}
 
 
 def find_preset(network: type[Network], name: str) -> Preset:
