@@ -7,46 +7,62 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from flowtrain._data.dataset import WindowDataset
     from flowtrain._networks.batch import Batch, Target
     from flowtrain._networks.contract import Clock, Needs, Network, Problem
     from flowtrain._networks.presets import Preset, Training
+    from flowtrain._runs.prediction import Prediction
     from flowtrain._runs.run import Run, open_run
-    from flowtrain._steps.evaluate import Evaluation, evaluate
+    from flowtrain._steps.compare import compare
+    from flowtrain._steps.evaluate import evaluate
     from flowtrain._steps.fit import fit
     from flowtrain._steps.models import models
+    from flowtrain._steps.predict import predict
+    from flowtrain._steps.result import Result
+    from flowtrain._study.step import study
 
 __all__ = [
     "Batch",
     "Clock",
-    "Evaluation",
     "Needs",
     "Network",
+    "Prediction",
     "Preset",
     "Problem",
+    "Result",
     "Run",
     "Target",
     "Training",
+    "WindowDataset",
+    "compare",
     "evaluate",
     "fit",
     "models",
     "open_run",
+    "predict",
+    "study",
 ]
 
 _HOMES = {
     "Batch": "_networks.batch",
     "Clock": "_networks.contract",
-    "Evaluation": "_steps.evaluate",
     "Needs": "_networks.contract",
     "Network": "_networks.contract",
+    "Prediction": "_runs.prediction",
     "Preset": "_networks.presets",
     "Problem": "_networks.contract",
+    "Result": "_steps.result",
     "Run": "_runs.run",
     "Target": "_networks.batch",
     "Training": "_networks.presets",
+    "WindowDataset": "_data.dataset",
+    "compare": "_steps.compare",
     "evaluate": "_steps.evaluate",
     "fit": "_steps.fit",
     "models": "_steps.models",
     "open_run": "_runs.run",
+    "predict": "_steps.predict",
+    "study": "_study.step",
 }
 
 if not TYPE_CHECKING:  # hidden, so that a type checker still catches a misspelt name

@@ -1,0 +1,56 @@
+"""`flowtrain predict`."""
+
+from typing import Any
+
+import click
+
+import flowtrain
+from flowcli import options
+from flowcli.printing import print_json, print_table
+from flowcli.train import _shared
+
+
+@click.command()
+@options.run
+@click.option("--horizon", type=int, metavar="N", help="Slots to forecast.  [default: the run's]")
+@click.option("--level", type=float, help="Add lower and upper bounds at this level, such as 0.9.")
+@click.option(
+    "--at",
+    metavar="TIME",
+    help="Forecast from this slot, as if nothing later were known.  [default: after the records]",
+)
+@click.option(
+    "--partition", metavar="NAME", help="Another partition with the same regions, to read from."
+)
+@_shared.adjustments
+@_shared.device
+@_shared.output(
+    "Write a table (.csv, .parquet), an array (.npy; .npz with times and bounds), a GIS layer "
+    "(.gpkg, .geojson) or a plot (.png). Repeatable."
+)
+@options.overwrite
+@options.workspace
+@options.as_json
+def command(as_json: bool, **arguments: Any) -> None:
+    """Forecast the slots after the last record.
+
+    \b
+    Daily use needs no new training:
+    flowprep ingest today.csv
+    flowprep partition --update
+    flowtrain predict -o next.csv --overwrite
+    """
+    summary = flowtrain.predict(**arguments).summary()
+    if as_json:
+        print_json(summary)
+        return
+    click.echo(f"Run {summary['run']} expects these trips in all {summary['regions']:,} regions:")
+    print_table(
+        ("Time", "Inflow", "Outflow"),
+        [(_shared.minute(row["time"]), row["inflow"], row["outflow"]) for row in summary["totals"]],
+    )
+    _shared.print_outputs(summary)
+    if not summary["outputs"]:
+        click.echo(
+            "-o FILE writes each region's: .csv, .parquet, .npy, .npz, .gpkg, .geojson, .png."
+        )

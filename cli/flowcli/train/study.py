@@ -1,0 +1,80 @@
+"""`flowtrain study`."""
+
+from typing import Any
+
+import click
+
+import flowtrain
+from flowcli import options
+from flowcli.printing import print_json, print_table
+from flowcli.train import _shared
+
+_COLUMNS = {
+    "partition": "Partition",
+    "regions": "Regions",
+    "common_rmse": "Common RMSE",
+    "common_skill": "Common skill",
+    "rmse": "Own RMSE",
+    "skill": "Own skill",
+    "moran": "Moran's I",
+}
+
+
+@click.command(short_help="Measure how much the choice of regions changes the result.")
+@click.option("--grid", multiple=True, metavar="COLSxROWS", help="Include this grid. Repeatable.")
+@click.option("--zones", metavar="FILE", help="Include these zones.")
+@click.option("--zone-id", metavar="COLUMN", help="The id column of --zones.")
+@click.option("--zones-crs", metavar="CRS", help="The CRS of --zones, if it is missing or wrong.")
+@click.option(
+    "--regions",
+    multiple=True,
+    type=int,
+    help="Include this many self-organized regions. Repeatable.",
+)
+@click.option(
+    "--alpha", multiple=True, type=float, help="Include those merged at this alpha. Repeatable."
+)
+@click.option(
+    "--partition", multiple=True, metavar="NAME", help="Include one that you built. Repeatable."
+)
+@click.option(
+    "--common",
+    default="20x20",
+    show_default=True,
+    metavar="COLSxROWS|zones",
+    help="The regions on which all are scored.",
+)
+@click.option("--bbox", metavar="W,S,E,N", help="The extent of all grids.")
+@click.option("--slot", metavar="DURATION", help="As in `flowprep partition`.")
+@click.option("--from", "from_", metavar="TIME", help="As in `flowprep partition`.")
+@click.option("--to", metavar="TIME", help="As in `flowprep partition`.")
+@click.option("--flow", metavar="RULE", help="As in `flowprep partition`.")
+@_shared.training
+@click.option("--name", help="The study's name, which starts those of its partitions and runs.")
+@_shared.output("Also write the table (.csv, .parquet) or the figure (.png) here. Repeatable.")
+@options.overwrite
+@options.workspace
+@options.as_json
+def command(as_json: bool, **arguments: Any) -> None:
+    """Fit one model on several partitions, and score them all on common regions.
+
+    Without --grid, --regions, --alpha or --partition, it takes three grids, the zones if there are
+    any, and self-organized regions. If it is interrupted, the same command resumes it.
+    """
+    summary = flowtrain.study(**arguments).summary()
+    if as_json:
+        print_json(summary)
+        return
+    click.echo(
+        f"Study {summary['study']}: {summary['model']}, tested from "
+        f"{_shared.minute(summary['test_start'])}, on "
+        f"{summary['common']['regions']:,} common regions."
+    )
+    print_table(
+        list(_COLUMNS.values()), [[row[key] for key in _COLUMNS] for row in summary["rows"]]
+    )
+    click.echo(
+        "Own RMSE falls as regions shrink, so it cannot rank them. Skill is 1 - RMSE / the "
+        "historical average's."
+    )
+    _shared.print_outputs(summary)

@@ -1,0 +1,57 @@
+"""The geometry of regions or raster cells, and area shares between two sets of them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from flowprep import FlowError
+from flowtrain._data.slots import Space, node_ids
+
+if TYPE_CHECKING:
+    import geopandas
+    from scipy.sparse import csr_array
+
+    from flowprep import Partition
+
+_EQUAL_AREA = "EPSG:6933"
+
+
+def shapes(partition: Partition, space: Space) -> geopandas.GeoDataFrame:
+    """The columns `region` and `geometry`, in the order of the nodes."""
+    import geopandas
+    import shapely
+
+    grid = partition.grid
+    if space == "regions" and partition.regions.geometry is not None:
+        return partition.regions.to_frame()
+    if space == "regions" or grid is None or grid.bounds is None:
+        raise FlowError(
+            f"The regions of partition {partition.name} have no shapes, so they cannot be put on a "
+            "map. Use a table or an array."
+        )
+    west, south, east, north = grid.bounds
+    x, y = np.linspace(west, east, grid.cols + 1), np.linspace(north, south, grid.rows + 1)
+    cells = shapely.box(x[None, :-1], y[1:, None], x[None, 1:], y[:-1, None]).ravel()
+    return geopandas.GeoDataFrame({"region": node_ids(partition, space)}, geometry=cells, crs=4326)
+
+
+def shares(sources: geopandas.GeoDataFrame, targets: geopandas.GeoDataFrame) -> csr_array:
+    """(targets, sources): how much of each source lies in each target polygon.
+
+    It is by area, by length for a line, and whole for a point.
+    """
+    import shapely
+    from scipy.sparse import csr_array
+
+    inner, outer = (
+        shapely.make_valid(frame.to_crs(_EQUAL_AREA).geometry.to_numpy())
+        for frame in (sources, targets)
+    )
+    source, target = shapely.STRtree(outer).query(inner, predicate="intersects")
+    whole, part = inner[source], shapely.intersection(inner[source], outer[target])
+    share = 1 / np.bincount(source)[source]  # a point on a border is split
+    for measure in (shapely.length, shapely.area):
+        np.divide(measure(part), measure(whole), out=share, where=measure(whole) > 0)
+    return csr_array((share, (target, source)), shape=(len(outer), len(inner)))

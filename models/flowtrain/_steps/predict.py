@@ -1,0 +1,129 @@
+"""`flowtrain predict`: the slots after the last record, from a stored run."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping
+from contextlib import ExitStack
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flowprep import FlowError, Partition
+from flowprep.toolkit import replacing
+from flowtrain._data.slots import trusted_slots
+from flowtrain._networks.contract import Network
+from flowtrain._plots.prediction import plot_prediction
+from flowtrain._runs.prediction import ENDINGS, Prediction
+from flowtrain._runs.revive import revive
+from flowtrain._runs.run import Run, open_run
+from flowtrain._scoring.intervals import check_level
+from flowtrain._steps.outputs import Paths, check_outputs
+
+log = logging.getLogger("flowtrain")
+
+
+def predict(
+    workspace: str | Path | None = None,
+    *,
+    run: str | None = None,
+    partition: str | None = None,
+    horizon: int | None = None,
+    level: float | None = None,
+    at: str | datetime | None = None,
+    settings: Mapping[str, Any] | None = None,
+    network: type[Network] | None = None,
+    device: str | None = None,
+    output: Paths = None,
+    overwrite: bool = False,
+) -> Prediction:
+    """Forecast the slots after the last complete one, without training again.
+
+    The arguments are the flags of `flowtrain predict`. A run of one's own network needs that class
+    as `network`.
+    """
+    outputs = check_outputs(output, ENDINGS, overwrite)
+    opened = open_run(workspace, run)
+    data = opened._partition(partition)
+    steps = _steps(opened, data, horizon, level)
+    origin = _next_slot(data) if at is None else _slot_at(data, at)
+    forecaster = revive(
+        opened, data, stop=origin, steps=steps, network=network, settings=settings, device=device
+    )
+    history = forecaster.windows.history
+    longest = max(map(max, forecaster.network.problem.lags.values()), default=1)
+    if origin < longest or not history.observed.any():
+        raise FlowError(
+            f"Run {opened.name} looks {longest} slots back, and partition {data.name} has only "
+            f"{history.observed.sum()} before {history.times[origin]}. Give it a longer period."
+        )
+    if history.factors.run_out(origin):
+        log.warning(
+            "The weather ends before the forecast begins, so it is taken as average. "
+            "`flowprep enrich --weather FILE` brings it up to date."
+        )
+    prediction = Prediction(opened, data, origin, forecaster.ahead(origin, steps), level)
+    with ExitStack() as files:  # all are written, or none
+        for path in outputs:
+            draft = files.enter_context(replacing(path, overwrite))
+            if path.suffix.lower() == ".png":
+                plot_prediction(prediction, history, origin, draft)
+            else:
+                prediction._write(draft)
+    prediction._outputs = outputs
+    return prediction
+
+
+def _steps(run: Run, partition: Partition, horizon: int | None, level: float | None) -> int:
+    fitted: int = run._config["horizon"]
+    steps = fitted if horizon is None else horizon
+    longest = max(1, 7 * 1440 // partition.slot_minutes)
+    if not 1 <= steps <= longest:
+        raise FlowError(f"--horizon {steps}: give 1 to {longest} slots, which is a week.")
+    if level is not None:
+        check_level(level)
+    if steps > fitted:
+        remedy = f"`flowtrain fit --horizon {steps}`"
+        if level is not None:
+            raise FlowError(
+                f"Run {run.name} has intervals only for {fitted} of these {steps} slots. Leave out "
+                f"--level, or calibrate them all with {remedy}."
+            )
+        log.info(
+            "Run %s was fitted with --horizon %d. Past that it is fed its own forecasts, and has "
+            "no score. %s measures every step.",
+            *(run.name, fitted, remedy),
+        )
+    return steps
+
+
+def _next_slot(partition: Partition) -> int:
+    if partition.stale:
+        log.warning(
+            "Records were ingested after partition %s was built, and this forecast does not use "
+            "them. Run `flowprep partition --update --name %s` first.",
+            *(partition.name, partition.name),
+        )
+    origin = int(np.flatnonzero(trusted_slots(partition)).max(initial=-1)) + 1
+    if origin == partition.complete_slots < len(partition.times):
+        log.info(
+            "The records stop before the slot at %s is over, so it is forecast and not read.",
+            partition.times[origin].item().isoformat(" ", "minutes"),
+        )
+    return origin
+
+
+def _slot_at(partition: Partition, at: str | datetime) -> int:
+    first, slot = partition.times[0], np.timedelta64(partition.slot_minutes, "m")
+    try:
+        index, rest = divmod(datetime.fromisoformat(str(at).strip()) - first.item(), slot.item())
+    except (ValueError, TypeError):
+        raise FlowError(f"--at {at} is not a local time. Write it as '2024-03-01 08:30'.") from None
+    if rest or not 0 < index <= partition.complete_slots:
+        raise FlowError(
+            f"--at {at}: give the start of a {partition.slot_minutes}-minute slot from "
+            f"{first + slot} to {first + partition.complete_slots * slot}."
+        )
+    return int(index)

@@ -1,0 +1,1 @@
+"""`flowtrain study`: how much the choice of regions changes the result."""

@@ -1,0 +1,57 @@
+"""One partition's row in a study."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from flowprep import Partition
+from flowprep.toolkit import mean_moran
+from flowtrain._data.shapes import shapes, shares
+from flowtrain._data.slots import Array
+from flowtrain._data.split import Split
+from flowtrain._runs.run import Run
+from flowtrain._scoring.errors import Rule, measure
+from flowtrain._scoring.truth import Truth
+from flowtrain._steps.evaluate import evaluate
+
+
+class Common:
+    """The regions on which every partition's forecast is scored, with their own exact counts."""
+
+    def __init__(self, partition: Partition, split: Split) -> None:
+        self.truth = Truth(partition, "regions", split)
+        self._shapes = shapes(partition, "regions")
+        average = measure(self.truth, self.truth.historical_average("test"), Rule())
+        self.average_rmse = average.overall()["rmse"]
+
+    def row(self, label: str, run: Run) -> dict[str, Any]:
+        partition = run._partition()
+        own = evaluate(run._workspace.root, run=run.name, on=run._space).summary()
+        weights = shares(shapes(partition, run._space), self._shapes)
+        one_step, split = run.forecasts()[0], run._split(partition)
+
+        def spread(slots: Array) -> Array:
+            values = one_step[slots - self.truth.split.test].reshape(2 * len(slots), -1)
+            return np.asarray(weights @ values.T).T.reshape(len(slots), 2, -1)
+
+        common = measure(self.truth, spread, Rule()).overall()
+        return {
+            "partition": label,
+            "scheme": partition.scheme,
+            "regions": len(partition.regions),
+            "rmse": own["metrics"]["rmse"],
+            "skill": _skill(own["metrics"]["rmse"], own["baselines"]["historical_average"]["rmse"]),
+            "common_rmse": common["rmse"],
+            "common_mae": common["mae"],
+            "common_skill": _skill(common["rmse"], self.average_rmse),
+            "moran": mean_moran(partition, split.test, split.stop),
+            "seconds": run._scores["seconds"],
+            "run": run.name,
+        }
+
+
+def _skill(rmse: float | None, average_rmse: float | None) -> float | None:
+    """0 is as good as the historical average, and 1 is perfect."""
+    return 1 - rmse / average_rmse if rmse is not None and average_rmse else None
