@@ -51,6 +51,8 @@ class _Partition(Protocol):
     @property
     def grid(self) -> Grid | None: ...
     @property
+    def times(self) -> NDArray[np.datetime64]: ...
+    @property
     def has_od(self) -> bool: ...
     def od_table(self, start: int = 0, stop: int | None = None) -> pa.Table: ...
 
@@ -71,6 +73,8 @@ def graph(
 
         if not partition.has_od:
             return None
+        if stop is not None and stop < 0:  # counted from the end, as in a slice
+            stop = max(stop + len(partition.times), 0)
         return strongest_ties(partition.od_table(start, stop), len(regions), stop, top)
     if kind == "links":
         from flowprep._context.links import link_graph, links_key

@@ -35,6 +35,7 @@ def weather_at(
             column = coded.indices.cast(pa.float32())
         values[covered, position] = column.to_numpy(zero_copy_only=False)[row[covered]]
 
+    known: NDArray[Any]
     if entry["forecast"]:
         known = np.full(len(times), ALWAYS)
     elif entry["step_seconds"] == DAY_SECONDS:

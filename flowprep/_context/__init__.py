@@ -1,0 +1,1 @@
+"""Weather, holidays, points of interest and graphs."""

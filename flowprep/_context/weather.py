@@ -1,0 +1,158 @@
+"""Reading weather: NOAA's daily files, or any table with a time column."""
+
+import logging
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from flowprep._base.clock import to_wall
+from flowprep._base.errors import FlowError
+from flowprep._context.addition import Addition
+from flowprep._context.columns import Moments, Sheet, listing, plain_name
+from flowprep._context.weather_at import DAY_SECONDS, Times, weather_at
+from flowprep._context.weather_values import read_factor
+
+log = logging.getLogger("flowprep")
+
+_STATIONS = ("station", "stationid", "stationname", "name", "city", "cityname", "location")
+# Columns that describe the station or the report, not the weather. PGTM and FMTM are clock times.
+_NOT_WEATHER = re.compile(
+    "|".join(_STATIONS) + "|id|index|unnamed.*|lat|latitude|lon|lng|longitude|elevation|timezone"
+    "|year|month|day|dtiso|pgtm|fmtm|reporttype|source|rem|.*attributes|"
+)
+
+
+def read_weather(
+    sheet: Sheet,
+    times: Times,
+    timezone: str | None,
+    *,
+    forecast: bool,
+    station: str | None,
+    time_column: str | None,
+    dayfirst: bool | None,
+) -> Addition:
+    """Read all of a file's weather, and check it against a partition's slots."""
+    sheet = _one_station(sheet, station)
+    moments = sheet.moments(time_column, "--weather-time", dayfirst)
+    rows = np.flatnonzero(~np.isnat(moments.values))
+    if blank := len(moments.values) - len(rows):
+        log.warning("%s: left out %d rows without a time.", sheet.label, blank)
+    rows = rows[np.argsort(moments.values[rows], kind="stable")]
+    step = _step_seconds(moments.values[rows], sheet.label)
+    stamps = _local_stamps(moments, rows, step, timezone, sheet.label)
+
+    columns = {}
+    for name in sheet.names:
+        if name not in moments.columns and not _NOT_WEATHER.fullmatch(plain_name(name)):
+            factor = read_factor(sheet.text(name).take(rows), name, sheet.label)
+            if factor is not None:
+                columns[name] = factor
+    if not columns:
+        raise FlowError(f"{sheet.label} has no column of weather beside its time.")
+    table = pa.Table.from_arrays([pa.array(stamps), *columns.values()], ["_time", *columns])
+    table = _one_row_per_time(table, stamps, step, sheet.label)
+
+    settings = {"step_seconds": step, "forecast": forecast}
+    names, values, _, _ = weather_at(table, settings, times)
+    covered = _check_overlap(np.isfinite(values), names, stamps, times, sheet.label)
+    summary = {
+        "factors": list(names),
+        "step_minutes": step / 60,
+        "forecast": forecast,
+        "slots_covered": covered,
+    }
+    return Addition("weather", table, settings, summary)
+
+
+def _one_station(sheet: Sheet, station: str | None) -> Sheet:
+    columns = [name for name in sheet.names if plain_name(name) in _STATIONS]
+    if station is not None:
+        for name in columns:
+            chosen = pc.equal(pc.utf8_lower(sheet.text(name)), station.lower())
+            if pc.any(chosen).as_py():
+                return Sheet(sheet.table.filter(chosen), sheet.label)
+    column = sheet.find(*_STATIONS)
+    found = sheet.text(column).drop_null().unique().to_pylist() if column else []
+    if station is not None:
+        raise FlowError(
+            f"{sheet.label} has no station {station!r} for --weather-station. "
+            f"It has {listing(found, 10) or 'no station column'}."
+        )
+    if len(found) > 1:
+        raise FlowError(
+            f"{sheet.label} holds {len(found)} stations: {listing(found, 10)}. "
+            "Choose one with --weather-station."
+        )
+    return sheet
+
+
+def _step_seconds(stamps: Times, label: str) -> int:
+    """The usual time from one row to the next, and at most a day."""
+    gaps = np.diff(np.unique(stamps)).astype(np.int64)
+    if len(gaps) > 1 and gaps.min() >= 7 * DAY_SECONDS:
+        raise FlowError(f"{label} has rows a week or more apart. Give daily or finer weather.")
+    if not len(gaps) or gaps.min() >= DAY_SECONDS - 3600:  # a day may lose an hour
+        return DAY_SECONDS
+    lengths, counts = np.unique(gaps, return_counts=True)
+    usual = lengths[counts.argmax()] if counts.max() >= len(gaps) / 4 else np.median(gaps)
+    return min(int(usual), DAY_SECONDS)
+
+
+def _local_stamps(
+    moments: Moments, rows: NDArray[np.intp], step: int, timezone: str | None, label: str
+) -> Times:
+    stamps, utc = moments.values[rows], moments.utc[rows]
+    at_midnight = (stamps == stamps.astype("datetime64[D]")).all()
+    if utc.any() and not (step == DAY_SECONDS and at_midnight):  # those are plain dates
+        if timezone is None:
+            raise FlowError(
+                f"{label} has times with an offset, and the partition has no time zone. "
+                "Give the city's with --tz."
+            )
+        instants = stamps[utc].astype("datetime64[ms]").astype(np.int64)
+        stamps[utc] = to_wall(instants, timezone).astype("datetime64[ms]")
+    return stamps.astype("datetime64[D]" if step == DAY_SECONDS else stamps.dtype).astype("M8[s]")
+
+
+def _one_row_per_time(table: pa.Table, stamps: Times, step: int, label: str) -> pa.Table:
+    """Sort by time, and keep the first row of a time that repeats, as when the clocks go back."""
+    _, first, position = np.unique(stamps, return_index=True, return_inverse=True)
+    repeats = np.setdiff1d(np.arange(len(stamps)), first)
+    if len(repeats) and not table.take(repeats).equals(table.take(first[position[repeats]])):
+        if step == DAY_SECONDS:
+            raise FlowError(
+                f"{label} has different rows for one day (the first repeat is "
+                f"{stamps[repeats[0]].astype('datetime64[D]')}). Keep one row a day, or name "
+                "the date and time columns with --weather-time DATE+TIME."
+            )
+        log.warning("%s: %d rows repeat a time. Kept the first of each.", label, len(repeats))
+    return table.take(first)
+
+
+def _check_overlap(
+    present: NDArray[np.bool_], names: tuple[str, ...], stamps: Times, times: Times, label: str
+) -> int:
+    covered = int(present.any(axis=1).sum())
+    if not covered:
+        raise FlowError(
+            f"{label} has no weather in the partition's period, {_span(times)}. "
+            f"Its rows run from {_span(stamps)}. Give --weather a file for that period."
+        )
+    if covered < len(times):
+        log.warning(
+            "%s covers %s of the partition's %s slots. The others are marked as missing.",
+            label,
+            f"{covered:,}",
+            f"{len(times):,}",
+        )
+    if gappy := [name for name, n in zip(names, present.sum(axis=0), strict=True) if n < covered]:
+        log.info("%s: gaps in %s are marked as missing.", label, listing(gappy, 10))
+    return covered
+
+
+def _span(times: Times) -> str:
+    return f"{times.min().astype('datetime64[D]')} to {times.max().astype('datetime64[D]')}"

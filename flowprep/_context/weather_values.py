@@ -1,0 +1,85 @@
+"""One column of a weather table as a factor: numbers with their flags, or categories."""
+
+import logging
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flowprep._base.errors import FlowError
+from flowprep._records.numbers import parse_numbers
+from flowprep._regions.arrays import Array, Floats
+
+log = logging.getLogger("flowprep")
+
+TRACE = 0.001  # rain or snow too slight to measure: above zero, and below any reading
+MAX_CATEGORIES = 64
+
+_MISSING = ["", "m", "na", "n/a", "#n/a", "nan", "null", "missing", "-", "--", "---", "*", "?"]
+_TRACES = ["t", "tr", "trace"]
+_SENTINELS = [-9999, -999, -999.9, -99.9, 999.9, 9999, 9999.9, 99999]
+# NOAA marks a reading with a letter or a star, and exported pages put the unit in each cell.
+_MARKED_NUMBER = r"^([-+]?[\d.,]*\d)\s*(?:[a-z*%]|°\s?[cf]?|mm|cm|in|mi|km|mph|km/h|m/s|hpa|mb)$"
+_GARBLED_NUMBER = r"^\([\d.,]+\)$|^[\d.,]+-$"  # negatives, as accountants write them
+_WEATHER_TYPE = re.compile(r"W[TV]\d\d")  # NOAA: 1 if it occurred, and blank if not
+
+
+def read_factor(text: pa.Array, name: str, label: str) -> pa.Array | None:
+    """Float32 or text, null where missing. None for a column that says nothing usable."""
+    lower = pc.utf8_lower(pc.utf8_normalize(pc.utf8_trim_whitespace(text), "NFC"))
+    lower = pc.if_else(pc.is_in(lower, pa.array(_MISSING)), None, lower)
+    filled = lower.is_valid().to_numpy(zero_copy_only=False)
+    if not filled.any():
+        return None
+
+    trace = pc.is_in(lower, pa.array(_TRACES)).to_numpy(zero_copy_only=False)
+    bare = pc.replace_substring_regex(lower, _MARKED_NUMBER, r"\1")
+    values = np.array(parse_numbers(bare).values)
+    is_number = np.isfinite(values)
+    unread = filled & ~is_number & ~trace
+    garbled = unread & _matches(lower, _GARBLED_NUMBER)
+    if garbled.any():
+        example = text[int(garbled.argmax())].as_py()
+        raise FlowError(f"{label}, column {name}: write {example!r} as a plain number, like -1.5.")
+    if not is_number.any() or unread.sum() > (filled.sum() - 1) / 2:
+        return _categories(lower, name, label)
+    if unread.any():
+        example = text[int(unread.argmax())].as_py()
+        log.warning(
+            "%s, column %s: %d values such as %r are not numbers, and are marked as missing.",
+            label,
+            name,
+            unread.sum(),
+            example,
+        )
+    values[trace] = TRACE
+    values[_sentinels(values, name)] = np.nan
+    if _WEATHER_TYPE.fullmatch(name):
+        values[~filled] = 0
+    return pa.array(values.astype(np.float32), mask=~np.isfinite(values))
+
+
+def _matches(text: pa.Array, pattern: str) -> Array:
+    return np.asarray(pc.match_substring_regex(text, pattern).fill_null(False))
+
+
+def _sentinels(values: Floats, name: str) -> Array:
+    """Runs of nines that stand for a missing value, unless real readings come near them."""
+    nines = np.isin(values, [*_SENTINELS, 99.99] if name.upper() == "PRCP" else _SENTINELS)
+    largest = np.nanmax(np.abs(values[~nines]), initial=0)
+    return np.asarray(nines & ((np.abs(values) > 1.5 * largest) | (values < 0)))
+
+
+def _categories(text: pa.Array, name: str, label: str) -> pa.Array | None:
+    count = len(text.drop_null().unique())
+    if count > MAX_CATEGORIES:
+        log.warning(
+            "%s: left out column %s, which has %d different texts. A factor may have %d.",
+            label,
+            name,
+            count,
+            MAX_CATEGORIES,
+        )
+        return None
+    return text

@@ -1,0 +1,86 @@
+"""The class of a road: finding its column, and keeping some classes only."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from flowprep._base.errors import FlowError
+from flowprep._regions.arrays import Array
+from flowprep._regions.layers import Layer
+
+log = logging.getLogger("flowprep")
+
+# OpenStreetMap's classes, by STOD-Net's rank: primary, secondary, tertiary, others.
+RANKS = {"motorway": 0, "trunk": 0, "primary": 0, "secondary": 1, "tertiary": 2}
+OTHER_RANK = 3
+NOT_ROADS = (
+    *("footway", "path", "steps", "pedestrian", "cycleway", "bridleway", "corridor", "platform"),
+    *("rail", "subway", "tram", "light_rail", "monorail", "pier", "ferry"),
+    *("disused", "abandoned", "construction", "proposed"),
+)
+_KNOWN = (*RANKS, *NOT_ROADS, "residential", "service", "unclassified")
+_COLUMNS = ("highway", "fclass", "road_class", "roadclass", "class", "type", "category")
+
+
+def line_features(layer: Layer) -> Array:
+    """Which features are lines. A file without any is refused."""
+    is_line: Array = shapely.get_dimensions(layer.geometry) == 1
+    if not is_line.any():
+        kinds = ", ".join(sorted({shape.geom_type for shape in layer.geometry if shape}))
+        raise FlowError(f"{layer.name} has no lines, only {kinds}. Give --roads a file of roads.")
+    if not is_line.all():
+        log.warning("%s: left out %d features that are not lines.", layer.name, (~is_line).sum())
+    return is_line
+
+
+def road_classes(layer: Layer, column: str | None) -> Array | None:
+    """Each feature's class in lower case, or None if no column holds one."""
+    names = {name.lower(): name for name in layer.columns}
+    if column is not None and column.lower() not in names:
+        raise FlowError(
+            f"{layer.name} has no column {column!r} for --road-column. "
+            f"It has {', '.join(layer.columns) or 'none'}."
+        )
+    wanted = [column.lower()] if column else [name for name in _COLUMNS if name in names]
+    found = {names[name]: _as_text(layer.columns[names[name]]) for name in wanted}
+    if not found:
+        return None
+    best = max(
+        found, key=lambda name: (np.isin(found[name], _KNOWN).sum(), len(set(found[name])) > 1)
+    )
+    if column is None:
+        log.info("%s: road classes are in %s. --road-column changes that.", layer.name, best)
+    return found[best]
+
+
+def of_classes(classes: Array | None, wanted: str | Sequence[str], label: str) -> Array:
+    """Which roads have a wanted class. `primary` includes its ramps, `primary_link`."""
+    if classes is None:
+        raise FlowError(f"{label}: name the column for --road-class with --road-column.")
+    words = wanted.split(",") if isinstance(wanted, str) else wanted
+    names = [name.strip().lower() for name in words]
+    main = without_link(classes)
+    chosen: Array = np.isin(classes, names) | np.isin(main, names)
+    if absent := [name for name in names if name not in classes and name not in main]:
+        problem = (
+            f"{label} has no road of the --road-class {', '.join(absent)}. "
+            f"It has {', '.join(np.unique(classes[classes != ''])[:30])}."
+        )
+        if not chosen.any():
+            raise FlowError(problem)
+        log.warning("%s", problem)
+    return chosen
+
+
+def without_link(classes: Array) -> Array:
+    """Classes, with each ramp as the road that it serves."""
+    return np.strings.replace(classes, "_link", "")
+
+
+def _as_text(values: Array) -> Array:
+    texts = ["" if value is None else str(value).strip().lower() for value in values.tolist()]
+    return np.array(["" if text == "nan" else text.removesuffix(".0") for text in texts], str)
