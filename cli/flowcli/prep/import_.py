@@ -1,0 +1,78 @@
+"""`flowprep import`"""
+
+from typing import Any
+
+import click
+
+import flowprep
+from flowcli import options
+from flowcli.prep.partition import print_partition
+from flowcli.printing import print_json
+
+
+@click.command("import", short_help="Make a partition from flows that already exist.")
+@click.argument("source", metavar="FILE")
+@click.option(
+    "--axes",
+    metavar="A,B,...",
+    help="An array's axes in order: time, either row and col or region, and channel if it has one.",
+)
+@click.option(
+    "--channels",
+    metavar="A,B",
+    help="The channels in the file's order, or one alone.  [default: inflow,outflow]",
+)
+@click.option("--start", metavar="TIME", help="The local time of an array's first slot.")
+@click.option(
+    "--slot",
+    metavar="DURATION",
+    help="The length of a slot.  [default: as the file's times show, else 30min]",
+)
+@click.option("--array", metavar="NAME", help="The array to read, in a file that has several.")
+@click.option(
+    "--col",
+    metavar="ROLE=NAME",
+    multiple=True,
+    help="A long table's column for time, region, inflow, outflow or observed. Repeatable.",
+)
+@click.option(
+    "--empty-slots",
+    type=click.Choice(["gaps", "zero"]),
+    help="Whether a slot without any count is a gap or a true zero.  [default: a gap in DeepST's "
+    "files and where a table has no row; otherwise zero]",
+)
+@click.option("--bbox", metavar="W,S,E,N", help="Where the cells lie. Row 0 is north.")
+@click.option(
+    "--zones", metavar="FILE", help="The regions' polygons: by id, or an array's in order."
+)
+@click.option("--zone-id", metavar="COLUMN", help="The id column of --zones.")
+@click.option("--zones-crs", metavar="CRS", help="The CRS of --zones, if it is missing or wrong.")
+@click.option(
+    "--grid", metavar="COLSxROWS", help="A raster over --zones, or the grid of ROW_COL ids."
+)
+@click.option("--tz", metavar="ZONE", help="The city's time zone, for UTC times and clock changes.")
+@click.option(
+    "--dayfirst/--monthfirst", default=None, help="How to read a date such as 01/02/2024."
+)
+@click.option("--encoding", metavar="NAME", help="The text encoding of a table.")
+@click.option("--name", default="imported", show_default=True, help="The partition's name.")
+@options.workspace
+@options.as_json
+def command(as_json: bool, col: tuple[str, ...], **flags: Any) -> None:
+    """Read DeepST's HDF5, a .npy or .npz array, or a table of time, region and counts.
+
+    A slot that is absent, or holds NaN, is marked as not observed.
+
+    \b
+    flowprep import NYC14_M16x8_T60_NewEnd.h5
+    flowprep import taxi.npz --axes time,row,col,channel --start 2015-01-01 --slot 30min
+    flowprep import flows.csv --zones zones.geojson --grid 50x25
+    """
+    if wrong := [pair for pair in col if "=" not in pair]:
+        raise click.BadParameter(f"{wrong[0]} is not ROLE=NAME.", param_hint="--col")
+    roles = dict(pair.split("=", 1) for pair in col)
+    summary = flowprep.import_flows(col=roles, **flags).summary()
+    if as_json:
+        print_json(summary)
+    else:
+        print_partition(summary)

@@ -1,0 +1,1 @@
+"""Flows that were counted elsewhere, read into a partition."""
