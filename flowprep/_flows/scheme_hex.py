@@ -1,0 +1,22 @@
+"""``--scheme hex``: the H3 hexagons that cover the records."""
+
+import logging
+
+from flowprep._flows.schemes import Division, Options
+from flowprep._flows.survey import Survey, no_coordinates
+from flowprep._regions.hexagons import finest_within, hexagon_regions
+
+log = logging.getLogger("flowprep")
+
+_DEFAULT_HEXAGONS = 1000  # at most
+
+
+def divide(options: Options, survey: Survey) -> Division:
+    """Hexagons over ``--bbox``, or over the records."""
+    if not survey.has_coordinates:
+        raise no_coordinates()
+    bounds, resolution = options.bbox or survey.extent(), options.resolution
+    if resolution is None:
+        resolution = min(finest_within(bounds, _DEFAULT_HEXAGONS), 9)
+        log.info("Using --resolution %d. Each step up makes 7 times as many hexagons.", resolution)
+    return Division(hexagon_regions(bounds, resolution), details={"resolution": resolution})
