@@ -10,6 +10,7 @@ from typing import Any
 
 from flowprep._base.errors import FlowError
 from flowprep._base.outputs import replacing
+from flowprep._exchange.folders import replacing_files
 from flowprep._exchange.forecasts import open_forecast
 from flowprep._exchange.layout import Layout
 from flowprep._exchange.od import slots_in_hours
@@ -18,41 +19,37 @@ from flowprep._exchange.selection import Selection
 from flowprep._flows.partition import open_partition
 from flowprep._workspace.workspace import Workspace
 
+_FLOW_TABLES = dict.fromkeys((".parquet", ".csv"), "tables:write_flows")
+_RASTERS = {
+    ".npy": "npy:write_npy",
+    ".tif": "geotiff:write_geotiff",
+    ".tiff": "geotiff:write_geotiff",
+    ".nc": "netcdf:write_netcdf",
+    ".h5": "deepst:write_deepst",
+    ".hdf5": "deepst:write_deepst",
+}
+_LAYERS = (".gpkg", ".geojson")
 # For each thing to export, the writer of each ending: "module:function" in this package, called
 # as function(selection, path).
 FORMATS: dict[str, dict[str, str]] = {
-    "flows": {
-        ".parquet": "tables:write_flows",
-        ".csv": "tables:write_flows",
-        ".npy": "npy:write_npy",
-        ".gpkg": "maps:write_totals",
-        ".geojson": "maps:write_totals",
-    },
-    "od": {".parquet": "tables:write_od", ".csv": "tables:write_od"},
-    "raster": {".npy": "npy:write_npy"},
-    "regions": {
-        ".gpkg": "maps:write_regions",
-        ".geojson": "maps:write_regions",
-        ".parquet": "maps:write_regions",
-        ".csv": "maps:write_region_list",
-    },
-    "forecast": {
-        ".parquet": "tables:write_flows",
-        ".csv": "tables:write_flows",
-        ".gpkg": "maps:write_errors",
-        ".geojson": "maps:write_errors",
-        ".npy": "npy:write_npy",
-    },
+    "flows": _FLOW_TABLES | {".npy": "npy:write_npy"} | dict.fromkeys(_LAYERS, "maps:write_totals"),
+    "od": {".parquet": "tables:write_od", ".csv": "tables:write_od", ".omx": "omx:write_omx"},
+    "raster": _RASTERS,
+    "regions": dict.fromkeys((*_LAYERS, ".parquet"), "maps:write_regions")
+    | {".csv": "maps:write_region_list"},
+    "members": dict.fromkeys((".parquet", ".csv"), "tables:write_members"),
+    "forecast": _FLOW_TABLES | dict.fromkeys(_LAYERS, "maps:write_errors") | _RASTERS,
+    "libcity": {},  # a folder
 }
 
 # Where values lie unless --on says so. None is the raster if there is one, or a forecast's own.
-_DEFAULT_LAYOUT = {"raster": "raster", "forecast": None}
+_DEFAULT_LAYOUT = {"raster": "raster", "forecast": None, "libcity": None}
 
 _APPLIES_TO = {
-    "--from and --to": ("flows", "od", "raster", "forecast"),
+    "--from and --to": ("flows", "od", "raster", "forecast", "libcity"),
     "--hours": ("od",),
     "--run": ("forecast",),
-    "--on": ("flows", "regions", "forecast"),
+    "--on": ("flows", "regions", "forecast", "libcity"),
 }
 
 
@@ -89,8 +86,9 @@ def export(
     """Write part of a workspace to a file, in the format that its ending names.
 
     Args:
-        what: ``flows``, ``od``, ``raster``, ``regions`` or ``forecast``.
-        output: The file to write.
+        what: ``flows``, ``od``, ``raster``, ``regions``, ``members``, ``forecast`` or
+            ``libcity``.
+        output: The file to write, or for ``libcity`` the folder.
         workspace: The workspace folder.
         partition: The partition to export, if not the current one.
         run: The run whose forecast to export, if not the current one.
@@ -101,7 +99,7 @@ def export(
         overwrite: Whether an existing output may be replaced.
     """
     path = Path(output).expanduser()
-    writer = _writer(what, path)
+    writer = None if what == "libcity" else _writer(what, path)
     given = {"--from and --to": from_ or to, "--hours": hours, "--run": run, "--on": on}
     for flag, value in given.items():
         if value is not None and what not in _APPLIES_TO[flag]:
@@ -120,8 +118,14 @@ def export(
     in_hours = None if hours is None else slots_in_hours(flows, hours)
     selection = Selection(layout, slots, forecast, in_hours)
 
-    with replacing(path, overwrite) as draft:
-        pkgutil.resolve_name(f"{__package__}.{writer}")(selection, draft)
+    if writer is None:
+        from flowprep._exchange.libcity import file_names, write_libcity
+
+        with replacing_files(path, file_names(path.resolve().name), overwrite) as draft:
+            write_libcity(selection, draft)
+    else:
+        with replacing(path, overwrite) as draft:
+            pkgutil.resolve_name(f"{__package__}.{writer}")(selection, draft)
     start = str(selection.times[0])
     return Export(
         what, path, flows.name, len(layout.regions), start, len(slots), flows.slot_minutes

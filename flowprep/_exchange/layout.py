@@ -52,6 +52,12 @@ class Layout:
         nouns = {"stations": "station", "segments": "segment", "hex": "hexagon", "taz": "zone"}
         return nouns.get(self.partition.scheme, "region")
 
+    @property
+    def counted(self) -> str:
+        """What a flow is a number of."""
+        things = {"crossings": "crossings", "snapshot": "vehicles", "presence": "vehicles"}
+        return things.get(self.partition.summary()["flow"], "trips")
+
     @cached_property
     def covered(self) -> NDArray[np.int64]:
         """The positions that can hold flow: all regions, or the cells that a region reaches."""

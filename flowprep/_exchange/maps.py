@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,9 @@ from flowprep._base.errors import FlowError
 from flowprep._base.outputs import write_table
 from flowprep._exchange.layers import layer_of, write_layer
 from flowprep._exchange.layout import CHANNELS
+from flowprep._exchange.period import finished
 from flowprep._exchange.selection import Selection
+from flowprep._regions.arrays import Floats
 from flowprep._regions.projection import LONLAT
 
 
@@ -40,19 +43,25 @@ def write_totals(selection: Selection, path: Path) -> None:
 
 def write_errors(selection: Selection, path: Path) -> None:
     """Observed and forecast totals over the observed slots, and the errors per slot."""
-    layout, forecast = selection.layout, selection.forecast
-    assert forecast is not None
-    slots = int(selection.observed.sum())
-    if not slots:
-        raise FlowError("No slot of this period was observed. Choose another with --from and --to.")
-    sums = np.zeros((4, 2, len(layout.regions)))
-    for block in selection.blocks():
-        observed = selection.partition.observed[block.start : block.stop]
-        truth, pred = layout.read(block)[observed], forecast.read(block)[observed]
-        sums += [part.sum(axis=0) for part in (truth, pred, abs(pred - truth), (pred - truth) ** 2)]
+    selection = replace(selection, slots=finished(selection.partition, selection.slots))
+    sums, slots = error_sums(selection), selection.observed.sum()
     columns = {}
     for name in selection.partition.channels:
         truth, pred, absolute, squared = sums[:, CHANNELS.index(name)]
         columns[name], columns[f"{name}_pred"] = truth, pred
         columns[f"{name}_mae"], columns[f"{name}_rmse"] = absolute / slots, np.sqrt(squared / slots)
-    write_layer(layer_of(layout.regions, slice(None), columns), path)
+    write_layer(layer_of(selection.layout.regions, slice(None), columns), path)
+
+
+def error_sums(selection: Selection) -> Floats:
+    """Over the observed slots: truth, forecast, absolute and squared error, as (4, 2, regions)."""
+    layout, forecast = selection.layout, selection.forecast
+    assert forecast is not None
+    if not selection.observed.any():
+        raise FlowError("No slot of this period was observed. Choose another with --from and --to.")
+    sums = np.zeros((4, 2, len(layout.regions)))
+    for block in layout.blocks(selection.slots):
+        observed = selection.partition.observed[block.start : block.stop]
+        truth, pred = layout.read(block)[observed], forecast.read(block)[observed]
+        sums += [part.sum(axis=0) for part in (truth, pred, abs(pred - truth), (pred - truth) ** 2)]
+    return sums

@@ -10,11 +10,11 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from flowprep._base.errors import FlowError
+from flowprep._exchange.period import MINUTES_PER_DAY, minute_of_day
 from flowprep._exchange.selection import Selection
 from flowprep._flows.partition import Partition
 
 _KEYS = ["depart", "origin", "destination"]
-_DAY = 24 * 60
 
 
 def departures(selection: Selection) -> Iterator[pa.Table]:
@@ -25,7 +25,8 @@ def departures(selection: Selection) -> Iterator[pa.Table]:
             f"Partition {partition.name} has no OD: it holds counts by region, but no trip with "
             "both of its ends. Use `flowprep export flows`."
         )
-    for block in selection.blocks():
+    trips_per_slot = partition.summary()["od"] // len(partition.times) + 1
+    for block in selection.blocks(len(_KEYS) * trips_per_slot):
         moves = partition.od_table(block.start, block.stop)
         if selection.in_hours is not None:
             moves = moves.filter(selection.in_hours[moves["depart"].to_numpy()])
@@ -39,12 +40,13 @@ def slots_in_hours(partition: Partition, hours: str) -> NDArray[np.bool_]:
     """Which slots lie within hours of the day such as `07:00-09:30`, or `22-6` over midnight."""
     match = re.fullmatch(r"(\d\d?)(?::([0-5]\d))?\s*-\s*(\d\d?)(?::([0-5]\d))?", hours.strip())
     begin, end = (int(match[i]) * 60 + int(match[i + 1] or 0) if match else 0 for i in (1, 3))
-    if begin == end or begin >= _DAY or end > _DAY:
+    if begin == end or begin >= MINUTES_PER_DAY or end > MINUTES_PER_DAY:
         raise FlowError(f"--hours {hours} is not a part of the day. Write it as 07:00-09:30.")
-    minutes = partition.times.astype("datetime64[m]").astype(np.int64) % _DAY
+    minutes = minute_of_day(partition.times)
     if any((edge - minutes[0]) % partition.slot_minutes for edge in (begin, end)):
         raise FlowError(
             f"--hours {hours} cuts through a slot. Slots are {partition.slot_minutes} minutes "
             "long: give times at which one starts."
         )
-    return np.asarray((minutes - begin) % _DAY < ((end - begin) % _DAY or _DAY))
+    length = (end - begin) % MINUTES_PER_DAY or MINUTES_PER_DAY
+    return np.asarray((minutes - begin) % MINUTES_PER_DAY < length)

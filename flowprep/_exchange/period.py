@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from datetime import date
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from flowprep._base.errors import FlowError
 from flowprep._base.units import parse_moment
 from flowprep._flows.partition import Partition
 
 BLOCK_VALUES = 4_000_000
+MINUTES_PER_DAY = 24 * 60
 
 
 def slot_time(partition: Partition, slot: int) -> str:
@@ -22,6 +25,22 @@ def slot_time(partition: Partition, slot: int) -> str:
 
 def span(partition: Partition, slots: range) -> str:
     return f"{slot_time(partition, slots.start)} to {slot_time(partition, slots.stop)}"
+
+
+def period_name(partition: Partition, slots: range) -> str:
+    """A period for a heading: its first and last day if it is of whole days, else its span."""
+    start, stop = (np.datetime64(slot_time(partition, slot)) for slot in (slots.start, slots.stop))
+    if minute_of_day([start, stop]).any():
+        return span(partition, slots)
+    first, last = (
+        start.astype("datetime64[D]"),
+        stop.astype("datetime64[D]") - np.timedelta64(1, "D"),
+    )
+    return f"{first}" if first == last else f"{first} to {last}"
+
+
+def minute_of_day(times: ArrayLike) -> NDArray[Any]:
+    return np.asarray(times, "datetime64[m]").astype(np.int64) % MINUTES_PER_DAY
 
 
 def slot_position(partition: Partition, moment: str | date, flag: str) -> float:
@@ -44,6 +63,11 @@ def choose_slots(
             f"--from and --to leave no slot. Choose a period within {span(partition, within)}."
         )
     return range(start, stop)
+
+
+def finished(partition: Partition, slots: range) -> range:
+    """Leave off the slots after the records stop, where a forecast would be judged on nothing."""
+    return range(slots.start, min(slots.stop, partition.complete_slots)) or slots
 
 
 def blocks(slots: range, values_per_slot: int) -> Iterator[range]:

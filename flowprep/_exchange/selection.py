@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from flowprep._base.errors import FlowError
 from flowprep._base.progress import Progress
 from flowprep._exchange.forecasts import Forecast
 from flowprep._exchange.layout import Layout
+from flowprep._exchange.period import blocks
 from flowprep._flows.partition import Partition
+from flowprep._regions.grid import Grid
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,15 @@ class Selection:
         return self.layout.partition
 
     @property
+    def grid(self) -> Grid:
+        if self.layout.grid is None:
+            raise FlowError(
+                f"This format holds a raster, and these values are by {self.layout.noun}. "
+                "Give -o a name that ends in .parquet, .csv or .gpkg."
+            )
+        return self.layout.grid
+
+    @property
     def times(self) -> NDArray[np.datetime64]:
         return self.partition.times[self.slots.start : self.slots.stop]
 
@@ -36,9 +48,25 @@ class Selection:
     def observed(self) -> NDArray[np.bool_]:
         return self.partition.observed[self.slots.start : self.slots.stop]
 
-    def blocks(self) -> Iterator[range]:
+    def attributes(self) -> dict[str, Any]:
+        """What a self-describing file says of itself."""
+        about = {
+            "partition": self.partition.name,
+            "run": self.forecast.run if self.forecast else None,
+            "slot_minutes": self.partition.slot_minutes,
+            "timezone": self.partition.timezone,
+        }
+        return {key: value for key, value in about.items() if value is not None}
+
+    def blocks(self, values_per_slot: int = 0) -> Iterator[range]:
+        """Blocks that hold about as many values each: flows, or `values_per_slot` if given."""
+        parts = (
+            blocks(self.slots, values_per_slot)
+            if values_per_slot
+            else self.layout.blocks(self.slots)
+        )
         with Progress("Exporting", len(self.slots)) as progress:
-            for block in self.layout.blocks(self.slots):
+            for block in parts:
                 yield block
                 progress.advance(len(block))
 

@@ -10,10 +10,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from flowprep._base.errors import FlowError
 from flowprep._base.outputs import write_table
 from flowprep._exchange.layout import CHANNELS
 from flowprep._exchange.od import departures
 from flowprep._exchange.selection import Selection
+from flowprep._regions.regions import units_of
 
 
 def write_flows(selection: Selection, path: Path) -> None:
@@ -41,6 +43,19 @@ def write_od(selection: Selection, path: Path) -> None:
     )
 
 
+def write_members(selection: Selection, path: Path) -> None:
+    """A row for each base unit of self-organized regions, with the region that it went to."""
+    partition = selection.partition
+    units = units_of(partition.regions)
+    if units is None or partition.scheme != "self-organized":
+        raise FlowError(
+            f"The regions of partition {partition.name} were not merged from units. Only "
+            "`flowprep partition --scheme self-organized` makes members."
+        )
+    columns = {"unit": units.regions.ids, "region": partition.regions.ids[units.owner]}
+    write_table(pa.table(columns, pa.schema(dict.fromkeys(columns, pa.string()))), path)
+
+
 def _flow_rows(selection: Selection) -> Iterator[pa.Table]:
     layout, partition, forecast = selection.layout, selection.partition, selection.forecast
     ids = pa.array(layout.regions.ids, pa.string())
@@ -49,22 +64,13 @@ def _flow_rows(selection: Selection) -> Iterator[pa.Table]:
         columns = {
             "time": np.repeat(partition.times[slots], len(ids)),
             "region": pa.chunked_array([ids] * len(block)).combine_chunks(),
-            **_channel_columns(layout.read(block), "", partition.channels),
+            **_channel_columns(layout.read(block)),
         }
         if forecast is not None:
-            columns |= _channel_columns(forecast.read(block), "_pred", partition.channels)
+            columns |= _channel_columns(forecast.read(block), "_pred")
         yield pa.table(columns | {"observed": np.repeat(partition.observed[slots], len(ids))})
 
 
-def _channel_columns(
-    values: NDArray[Any], ending: str, present: tuple[str, ...]
-) -> dict[str, pa.Array]:
-    """A column for each channel. One that was never counted is blank, which is not zero."""
+def _channel_columns(values: NDArray[Any], ending: str = "") -> dict[str, NDArray[Any]]:
     kind = np.int64 if values.dtype.kind in "iu" else np.float64
-    columns = {}
-    for index, channel in enumerate(CHANNELS):
-        column = pa.array(values[:, index].astype(kind).ravel())
-        columns[channel + ending] = (
-            column if channel in present else pa.nulls(len(column), column.type)
-        )
-    return columns
+    return {name + ending: values[:, i].astype(kind).ravel() for i, name in enumerate(CHANNELS)}

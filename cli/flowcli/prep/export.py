@@ -38,11 +38,13 @@ def command(as_json: bool, **flags: Any) -> None:
 
     \b
     WHAT      Endings of -o
-    flows     .parquet .csv .npy; totals as .gpkg .geojson
-    od        .parquet .csv
-    raster    .npy
+    flows     .parquet .csv .npy; each region's totals as .gpkg .geojson
+    od        .parquet .csv; summed over the period as .omx
+    raster    .npy .tif (GeoTIFF) .nc (NetCDF) .h5 (DeepST)
     regions   .gpkg .geojson .parquet .csv
-    forecast  .parquet .csv .npy; errors as .gpkg .geojson
+    members   .parquet .csv: which unit went to which self-organized region
+    forecast  .parquet .csv .npy .tif .nc .h5; its errors as .gpkg .geojson
+    libcity   a folder of LibCity's atomic files
     """
     done = flowprep.export(**flags)
     if as_json:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flowprep import Grid
+from flowprep import Grid, Regions
+from flowprep._regions.regions import with_units
 from support.outputs import ODD_NAMES, add_run, noisy, zone_city, zones
 from support.partitions import make_partition
 
@@ -117,11 +118,18 @@ def test_a_forecast_goes_beside_the_observed_flows(cli):
     assert layer.geometry["0_0"].bounds[::3] == pytest.approx((west, north))
 
 
-def test_a_channel_that_was_never_counted_is_blank(cli):
-    counts = np.ones((3, 2, 4)) * [[0], [1.5]]
-    make_partition("flowdata", counts, channels=["outflow"])
+def test_members_name_the_region_of_every_unit(cli):
+    units = Regions(["a", "007", "c"])
+    regions = with_units(Regions(["west", "east"]), units, [1, 0, 1])
+    make_partition("flowdata", np.ones((2, 2, 2)), zones=regions, scheme="self-organized")
+    table = export(cli, "members", "m.parquet")
+    assert table.to_dict("list") == {"unit": ["a", "007", "c"], "region": ["east", "west", "east"]}
+
+
+def test_fractional_flows_stay_fractions(cli):
+    make_partition("flowdata", np.ones((3, 2, 4)) * [[0], [1.5]], channels=["outflow"])
     table = export(cli, "flows", "f.csv")
-    assert table.inflow.isna().all() and (table.outflow == 1.5).all()
+    assert (table.inflow == 0).all() and (table.outflow == 1.5).all()
 
 
 def test_what_cannot_be_exported_is_refused_and_leaves_no_file(cli):
@@ -132,6 +140,9 @@ def test_what_cannot_be_exported_is_refused_and_leaves_no_file(cli):
         "flows -o f.xlsx": ".parquet, .csv",
         "trips -o f.csv": "flows, od, raster",
         "raster -o f.npy": "--grid",
+        "members -o f.csv": "self-organized",
+        "flows -o f.tif": "`export raster`",
+        "raster -o f.tif --partition array": "no place on a map",
         "forecast -o f.csv": "flowtrain fit",
         "flows -o f.csv --from 2025-01-01": "2024-01-01 00:00 to 2024-01-03 00:00",
         "flows -o f.csv --hours 7-9": "--hours cannot",
