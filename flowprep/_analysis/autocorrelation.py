@@ -14,11 +14,13 @@ from flowprep._analysis.moran import (
     moran_by_slot,
     row_standardised,
 )
+from flowprep._analysis.neighbours import neighbours_of
 from flowprep._base.errors import FlowError
 from flowprep._base.progress import Progress
 from flowprep._exchange.forecasts import Forecast
 from flowprep._exchange.layout import CHANNELS, Layout
 from flowprep._exchange.period import span
+from flowprep._flows.partition import Partition
 
 _PLOTTED_PAIRS = 30_000
 
@@ -62,21 +64,24 @@ class _Series:
         self._neighbours = neighbours
         self._weights = row_standardised(neighbours)
         self._total = np.zeros(neighbours.shape[0])
-        self._morans: list[Floats] = []
+        self._morans = np.empty(0)
 
     def add(self, fields: Floats) -> Floats:
         """Take in (slots, units), and return their local values."""
         moran, local = moran_by_slot(fields, self._weights)
         self._total += fields.sum(axis=0)
-        self._morans.append(moran)
+        self._morans = np.append(self._morans, moran)
         return local
 
+    @property
+    def moran(self) -> float | None:
+        defined = self._morans[~np.isnan(self._morans)]
+        return float(defined.mean()) if len(defined) else None
+
     def pattern(self, permutations: int, seed: int) -> Pattern:
-        morans = np.concatenate(self._morans)
-        defined = morans[~np.isnan(morans)]
-        clusters = find_clusters(self._total / len(morans), self._neighbours, permutations, seed)
-        moran = float(defined.mean()) if len(defined) else None
-        return Pattern(moran, len(morans) - len(defined), clusters)
+        mean = self._total / len(self._morans)
+        clusters = find_clusters(mean, self._neighbours, permutations, seed)
+        return Pattern(self.moran, int(np.isnan(self._morans).sum()), clusters)
 
 
 class _Pairs:
@@ -146,3 +151,16 @@ def measure(
         preds.pattern(permutations, seed) if forecast else None,
         pairs.agreement(np.sqrt(squared / count)) if forecast else None,
     )
+
+
+def mean_moran(partition: Partition, start: int = 0, stop: int | None = None) -> float | None:
+    """The regions' mean Moran's I over some slots, of outflow if there is any, or None."""
+    layout, index = Layout.of(partition, "regions"), CHANNELS.index(partition.channels[-1])
+    try:
+        series = _Series(neighbours_of(layout)[0])
+    except FlowError:  # too few regions, or no neighbours
+        return None
+    for block in layout.blocks(range(len(partition.times))[start:stop]):
+        observed = partition.observed[block.start : block.stop]
+        series.add(layout.read(block)[observed, index].astype(np.float64))
+    return series.moran

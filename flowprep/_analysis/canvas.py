@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 
 from flowprep._analysis import mapping
 from flowprep._exchange.layout import Layout
@@ -91,8 +92,8 @@ class MapCanvas:
         length = max(step * power for step in (1, 2, 5) if step * power <= metres / 5)
         label = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
         end = 0.97 - length / metres
-        axes.plot([end, 0.97], [0.025] * 2, color=INK, linewidth=1.5, transform=axes.transAxes)
-        axes.text(
+        (bar,) = axes.plot([end, 0.97], [0.025] * 2, color=INK, lw=1.5, transform=axes.transAxes)
+        text = axes.text(
             (end + 0.97) / 2,
             0.035,
             label,
@@ -102,3 +103,5 @@ class MapCanvas:
             color=INK,
             transform=axes.transAxes,
         )
+        for artist in (bar, text):
+            artist.set_path_effects([withStroke(linewidth=3, foreground="white")])

@@ -17,7 +17,7 @@ from flowprep._analysis.autocorrelation import Autocorrelation, Pattern
 from flowprep._analysis.canvas import INK, MapCanvas
 from flowprep._analysis.moran import FALSE_DISCOVERY_RATE, LABELS, row_standardised, varies
 from flowprep._base.plots import new_figure
-from flowprep._exchange.period import slot_time, span
+from flowprep._exchange.period import period_name, slot_time
 from flowprep._regions.arrays import Floats
 
 FIGURES = ("overview.png", "clusters.png", "errors.png", "scatter.png")
@@ -49,7 +49,7 @@ class _Panels:
     def __init__(self, found: Autocorrelation, forecast: str) -> None:
         self.forecast = forecast
         self._found = found
-        self._unit = f"trips per {found.layout.partition.slot_minutes} min"
+        self._unit = f"{found.layout.counted} per {found.layout.partition.slot_minutes} min"
         if mapping.can_map(found.layout):
             self._map = MapCanvas(found.layout, found.truth.clusters.field)
 
@@ -70,7 +70,7 @@ class _Panels:
     def flow(self, pattern: Pattern, name: str) -> Panel:
         fields = [p.clusters.field for p in (self._found.truth, self._found.pred) if p]
         norm = PowerNorm(0.5, min(0, fields[0].min()), max(np.max(fields), 1e-9))
-        title = f"{name} {self._found.channel}"
+        title = f"{name}: {self._found.channel}"
         return lambda axes: self._shade(
             axes, pattern.clusters.field, title, mapping.FLOW_SCALE, norm
         )
@@ -177,7 +177,7 @@ class _Panels:
         )
         if len(found.slots) == 1:
             return f"{where}, {slot_time(partition, found.slots.start)}"
-        period = span(partition, found.slots).replace(" 00:00", "")
+        period = period_name(partition, found.slots)
         return f"{where}, {period}" + ("" if short else f", mean of {found.observed_slots:,} slots")
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -20,12 +19,13 @@ from flowprep._analysis.moran import FALSE_DISCOVERY_RATE
 from flowprep._analysis.neighbours import neighbours_of
 from flowprep._analysis.permutation import MAX_PERMUTATIONS, enough_permutations
 from flowprep._base.errors import FlowError
-from flowprep._base.outputs import replacing, write_table
+from flowprep._base.outputs import write_table
 from flowprep._base.plots import save_figure
+from flowprep._exchange.folders import replacing_files
 from flowprep._exchange.forecasts import open_forecast
 from flowprep._exchange.layers import layer_of, write_layer
 from flowprep._exchange.layout import CHANNELS, Layout
-from flowprep._exchange.period import choose_slots, slot_position, span
+from flowprep._exchange.period import choose_slots, finished, slot_position, slot_time, span
 from flowprep._flows.partition import Partition, open_partition
 from flowprep._workspace.workspace import Workspace
 
@@ -104,7 +104,7 @@ def lisa(
         overwrite: Whether earlier results in ``output`` may be replaced.
     """
     store = Workspace.open(workspace)
-    folder = store.root / "lisa" if output is None else _free_folder(output, overwrite)
+    folder = store.root / "lisa" if output is None else Path(output).expanduser()
     if seed < 0:
         raise FlowError(f"--seed {seed} is negative. Give 0 or more.")
     if pred is not None or run is not None:
@@ -119,27 +119,34 @@ def lisa(
     slots = choose_slots(flows, within, from_, to)
     if at is not None:
         slots = _one_slot(flows, slots, at)
+    elif forecast is not None and (ended := finished(flows, slots)) != slots:
+        log.info(
+            "The records stop early, so slots from %s on are left out.",
+            slot_time(flows, ended.stop),
+        )
+        slots = ended
     channel = _channel(flows, channel)
     permutations = _permutations(permutations, layout)
-    neighbours, rule = neighbours_of(layout)
-
-    found = measure(
-        layout,
-        forecast,
-        neighbours,
-        slots=slots,
-        channel=channel,
-        permutations=permutations,
-        seed=seed,
-    )
-    _warn_of_constant_fields(found)
-    table = _table(found)
+    with replacing_files(folder, _FILES, overwrite or output is None) as draft:
+        neighbours, rule = neighbours_of(layout)
+        found = measure(
+            layout,
+            forecast,
+            neighbours,
+            slots=slots,
+            channel=channel,
+            permutations=permutations,
+            seed=seed,
+        )
+        _warn_of_constant_fields(found)
+        table = _table(found)
+        _write(found, table, draft, forecast.model if forecast else None)
     return Lisa(
         found.truth.moran,
         found.pred.moran if found.pred else None,
         found.agreement.correlation if found.agreement else None,
         table,
-        _write(found, table, folder, forecast.model if forecast else None),
+        tuple(folder / name for name in _FILES if (folder / name).exists()),
         {
             "partition": flows.name,
             "run": forecast.run if forecast else None,
@@ -157,15 +164,6 @@ def lisa(
             "clusters_pred": found.pred.clusters.counts() if found.pred else None,
         },
     )
-
-
-def _free_folder(output: str | Path, overwrite: bool) -> Path:
-    folder = Path(output).expanduser()
-    if folder.is_file():
-        raise FlowError(f"{folder} is a file. Give -o a folder.")
-    if not overwrite and (taken := [name for name in _FILES if (folder / name).exists()]):
-        raise FlowError(f"{folder / taken[0]} exists. Pass --overwrite to replace it.")
-    return folder
 
 
 def _one_slot(partition: Partition, slots: range, at: str | date) -> range:
@@ -236,21 +234,10 @@ def _table(found: Autocorrelation) -> geopandas.GeoDataFrame:
 
 def _write(
     found: Autocorrelation, table: geopandas.GeoDataFrame, folder: Path, model: str | None
-) -> tuple[Path, ...]:
-    """Write every file, then move them all into place, and remove those of an earlier call."""
-    written = []
-    with ExitStack() as drafts:
-
-        def draft(name: str) -> Path:
-            written.append(folder / name)
-            return drafts.enter_context(replacing(folder / name, overwrite=True))
-
-        for name, figure in draw_figures(found, model):
-            save_figure(figure, draft(name))
-        if table.crs is not None:
-            write_layer(table, draft(_LAYER))
-        values = table.drop(columns="geometry")
-        write_table(pa.Table.from_pandas(values, preserve_index=False), draft(_TABLE))
-    for stale in {folder / name for name in _FILES}.difference(written):
-        stale.unlink(missing_ok=True)
-    return tuple(written)
+) -> None:
+    for name, figure in draw_figures(found, model):
+        save_figure(figure, folder / name)
+    if table.crs is not None:
+        write_layer(table, folder / _LAYER)
+    values = table.drop(columns="geometry")
+    write_table(pa.Table.from_pandas(values, preserve_index=False), folder / _TABLE)

@@ -54,18 +54,19 @@ def view_of(layout: Layout, shapes: Array, flows: Floats) -> Bounds:
     """The extent to show: everything, unless nearly all flow lies in a small part of it."""
     if layout.grid is not None:
         return grid_bounds(layout.grid)
-    # Each region counts with its largest part, so a far island of a city zone is out of view.
-    parts, owner = shapely.get_parts(shapes, return_index=True)
-    order = np.lexsort((shapely.area(parts) + 1e-9 * shapely.length(parts), owner))
-    largest = np.full(len(shapes), None)
-    largest[owner[order]] = parts[order]
-    view = shapely.total_bounds(largest)
-    if (flows := np.abs(flows)).sum() > 0:
-        ranked = np.argsort(-flows)
-        busy = ranked[: np.searchsorted(np.cumsum(flows[ranked]), 0.999 * flows.sum()) + 1]
-        core = shapely.total_bounds(largest[busy])
-        if 0 < 5 * np.prod(core[2:] - core[:2]) < np.prod(view[2:] - view[:2]):
-            view = core + np.tile(core[2:] - core[:2], 2) * [-0.1, -0.1, 0.1, 0.1]
+    placed = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    shapes, flows = shapes[placed], np.abs(flows[placed])
+    view = shapely.total_bounds(shapes)
+    if flows.sum() > 0:
+        centres = shapely.get_coordinates(shapely.point_on_surface(shapes))
+        low, high = np.quantile(centres, (0.002, 0.998), 0, weights=flows, method="inverted_cdf")
+        if (reach := 0.25 * (high - low).max()) > 0:
+            parts = shapely.get_parts(shapes)
+            core = shapely.box(*(low - reach), *(high + reach))
+            near = shapely.total_bounds(parts[shapely.intersects(parts, core)])
+            near = np.clip(near, np.tile(low - 1.5 * reach, 2), np.tile(high + 1.5 * reach, 2))
+            if 2.5 * np.prod(near[2:] - near[:2]) < np.prod(view[2:] - view[:2]):
+                view = near
     margin = max(0.02 * float((view[2:] - view[:2]).max()), 1e-4)
     west, south, east, north = (view + margin * np.array([-1, -1, 1, 1])).tolist()
     return west, south, east, north

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 
-import numpy as np
 from scipy import sparse
 
 from flowprep._base.errors import FlowError
@@ -13,6 +12,9 @@ from flowprep._exchange.layout import Layout
 log = logging.getLogger("flowprep")
 
 MIN_UNITS = 3
+# Zones drawn one by one may meet without a common vertex. Queen neighbours are used if they are
+# at least this share of the pairs that meet.
+_ENOUGH_SHARED = 0.75
 
 
 def neighbours_of(layout: Layout) -> tuple[sparse.csr_array, str]:
@@ -54,11 +56,10 @@ def _graph(layout: Layout) -> tuple[sparse.csr_array | None, str]:
         queen = weights.Queen.from_dataframe(
             partition.regions.to_frame(), use_index=False, silence_warnings=True
         )
-        if len(queen.islands) <= queen.n / 2:
-            return queen.sparse, "queen"
         bridged = partition.graph("contiguity")
-        if bridged is not None and np.count_nonzero(bridged.data) > queen.sparse.nnz:
-            log.info("Most zones share no vertex with another, so hairline gaps are bridged.")
+        if bridged is None or queen.sparse.nnz >= _ENOUGH_SHARED * bridged.nnz:
+            return queen.sparse, "queen"
+        log.info("Many adjacent %ss share no vertex, so hairline gaps are bridged.", layout.noun)
         return bridged, "touching"
     if partition.regions.geometry is None:
         return partition.graph("links"), "linked"

@@ -1,3 +1,4 @@
+from itertools import pairwise
 from pathlib import Path
 
 import esda
@@ -11,6 +12,7 @@ from PIL import Image
 
 import flowprep
 from flowprep import Grid
+from flowprep._analysis.autocorrelation import mean_moran
 from support.outputs import add_run, noisy, zone_city, zones
 from support.partitions import make_partition
 
@@ -77,6 +79,7 @@ def test_polygons_agree_with_esda_and_leave_out_slots_not_observed(cli, no_figur
     weights = Queen.from_dataframe(zones(), use_index=False, silence_warnings=True)
     kept = observed[84:]
     assert figures_of(summary) == by_esda(truth[kept, 1], noisy(truth)[kept, 1], weights)
+    assert mean_moran(partition, 84) == pytest.approx(summary["moran_truth"])
     table = pd.read_csv("flowdata/lisa/lisa.csv")
     assert table.region[table.cluster_truth == "island"].tolist() == ["z23"]
     assert geopandas.read_file("flowdata/lisa/lisa.gpkg").crs == 2263
@@ -91,6 +94,14 @@ def test_start_places_an_array_and_at_picks_the_slot_that_holds_the_time(cli, no
     assert figures_of(found) == by_esda([truth[12, 0].ravel()], [pred[2, 0].ravel()], weights)
     period = flowprep.lisa(from_="2024-01-01 05:00", to="2024-01-01 07:00")
     assert period.table.truth.to_numpy() == pytest.approx(truth[10:14, 0].mean(axis=0).ravel())
+
+
+def test_a_forecast_is_not_judged_on_slots_after_the_records_stop(cli, no_figures):
+    truth = np.random.default_rng(0).poisson(5, (12, 2, 4, 5))
+    truth[9:] = 0
+    make_partition("flowdata", truth, complete_slots=9)
+    pred = np.concatenate([truth[4:9], truth[:3]])
+    assert (flowprep.lisa(pred).table.rmse == 0).all()
 
 
 def test_on_regions_uses_the_forecast_that_a_run_made_by_region(cli, no_figures):
@@ -200,3 +211,33 @@ def test_lisa_says_what_it_lacks(cli):
     frame = geopandas.GeoDataFrame(geometry=apart, crs=4326)
     make_partition("flowdata", np.ones((4, 2, 4)), zones=frame)
     assert "No two zones" in cli.refuses("flowprep", "lisa")
+
+
+@pytest.mark.parametrize("kind", ["stations", "segments", "linked"])
+def test_regions_without_area_use_the_partitions_own_neighbours(cli, kind):
+    x = np.linspace(-74.0, -73.9, 13)
+    shapes = {
+        "stations": [*shapely.points(x[:11], 40.7 + np.arange(11) % 3 / 200), None],
+        "segments": [shapely.LineString([(a, 40.7), (b, 40.7)]) for a, b in pairwise(x)],
+    }
+    frame = geopandas.GeoDataFrame(geometry=shapes[kind], crs=4326) if kind in shapes else None
+    counts = np.random.default_rng(0).poisson(np.arange(12) + 1, (1, 2, 12))
+    make_partition("flowdata", counts, zones=frame)
+    if kind == "linked":
+        flowprep.enrich(links=pd.DataFrame({"from": range(11), "to": range(1, 12)}).astype(str))
+    graph = flowprep.open_partition().graph("links" if kind == "linked" else "contiguity")
+    found = flowprep.lisa()
+    z = counts[0, 0] - counts[0, 0].mean()
+    matrix = graph.toarray() if kind == "stations" else np.eye(12, k=1) + np.eye(12, k=-1)
+    matrix /= np.maximum(matrix.sum(axis=1, keepdims=True), 1)
+    assert found.moran_truth == pytest.approx(12 / matrix.sum() * (z @ matrix @ z) / (z @ z))
+    assert ("clusters.png" in {path.name for path in found.outputs}) == (kind != "linked")
+
+
+def test_zones_with_hairline_gaps_are_still_neighbours(cli, no_figures):
+    counts = np.random.default_rng(0).poisson(np.arange(24) + 1, (3, 2, 24))
+    make_partition("flowdata", counts, zones=zones())
+    exact = flowprep.lisa()
+    make_partition("flowdata", counts, zones=zones().set_geometry(zones().buffer(-0.05)))
+    assert "hairline" in cli("flowprep", "lisa").stderr
+    assert flowprep.lisa().moran_truth == pytest.approx(exact.moran_truth)
