@@ -1,0 +1,40 @@
+"""`flowprep report`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import flowprep
+from flowcli import options
+from flowcli.printing import print_fields, print_json
+
+
+@click.command()
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="The page to write.  [default: report.html, in the workspace]",
+)
+@click.option("--title", metavar="TEXT", help="The page's heading.")
+@click.option("--from", "from_", metavar="TIME", help="The start of the flows shown, included.")
+@click.option("--to", metavar="TIME", help="Their end, not included.")
+@options.overwrite
+@options.partition
+@click.option("--run", metavar="NAME", help="The run to show.  [default: the partition's, if any]")
+@options.workspace
+@options.as_json
+def command(as_json: bool, **flags: Any) -> None:
+    """Write one HTML file to explore the results.
+
+    It opens offline and can be mailed. It maps the flows over time, sets a forecast beside them,
+    and shows their clusters and the quality of the data.
+    """
+    done = flowprep.report(**flags)
+    if as_json:
+        print_json(done.summary())
+    else:
+        shown = f"partition {done.partition}" + (f", run {done.run}" if done.run else "")
+        print_fields([("Wrote", f"{done.output} ({shown}; {done.bytes / 1e6:.1f} MB)")])

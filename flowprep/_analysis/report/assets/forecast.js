@@ -1,0 +1,94 @@
+// A run's forecast beside what was observed, and the clusters of both.
+
+class ForecastSection {
+  constructor({ forecast, unit, channels }, outlines) {
+    Object.assign(this, { forecast, unit, outlines, selected: null, scales: {} });
+    this.steps = new Steps(forecast.steps);
+    this.truth = new Cube(forecast.truth, this.steps.count);
+    this.pred = new Cube(forecast.pred, this.steps.count);
+    const select = (region) => {
+      this.selected = region;
+      this.draw();
+    };
+    this.maps = ["truth-map", "pred-map", "error-map"].map((id) => new RegionMap(id, outlines, select));
+    RegionMap.link(this.maps);
+    const overall = part(forecast.truthOverall, 2, CHANNELS.indexOf(channels[0]));
+    this.controls = new TimeControls("forecast", this.steps, overall, () => this.draw());
+    this.controls.update();
+  }
+
+  draw() {
+    const { channel, step, per } = this.controls;
+    const { forecast, unit, selected, scales } = this;
+    const [truth, pred] = ["truth", "pred"].map((side) => {
+      return step === null ? part(forecast[`${side}Totals`], 2, channel) : this[side].field(channel, step);
+    });
+    const scale = (scales[`${channel} ${per}`] ??= sequentialScale(step === null ? truth : forecast.truth, { whole: false }));
+    const shared = { selected, describe: (value) => `${number(value)} ${unit}` };
+    this.maps[0].show({ ...shared, title: `Observed, ${unit} ${per}`, values: truth, scale });
+    this.maps[1].show({ ...shared, title: `Forecast, ${unit} ${per}`, values: pred, scale });
+    if (step === null) {
+      const values = part(forecast.rmse, 2, channel);
+      const title = `Error (RMSE), ${unit} per ${forecast.slot}`;
+      this.maps[2].show({ ...shared, title, values, scale: sequentialScale(values, { palette: RMSE_COLOURS }) });
+    } else {
+      scales.error ??= divergingScale(forecast.pred.map((value, i) => value - forecast.truth[i]));
+      const values = pred.map((value, region) => value - truth[region]);
+      this.maps[2].show({ ...shared, title: `Forecast minus observed, ${unit}`, values, scale: scales.error });
+    }
+    this.drawSeries(channel);
+  }
+
+  drawSeries(channel) {
+    const { ids, noun } = this.outlines;
+    const line = (side) => {
+      const whole = part(this.forecast[`${side}Overall`], 2, channel);
+      return this.steps.line(this.selected === null ? whole : this[side].series(channel, this.selected));
+    };
+    const name = this.selected === null ? `all ${noun}s (click the map for one)` : `${noun} ${ids[this.selected]}`;
+    byId("forecast-title").textContent = `${capital(CHANNELS[channel])} of ${name}`;
+    const traces = () => [lineTrace("observed", INK, line("truth")), lineTrace("forecast", "#e69f00", line("pred"))];
+    this.controls.drawSeries("forecast-series", `${this.selected} ${channel}`, traces, `${this.unit} per ${this.steps.name}`);
+  }
+}
+
+function showClusters({ clusters, channels, forecast }, outlines) {
+  const maps = (forecast ? ["truth", "pred"] : channels).map((id) => new RegionMap(`clusters-${id}`, outlines));
+  RegionMap.link(maps);
+  const show = (map, name, { moran, codes }) => {
+    const title = `${name}: Moran's I ${figure(moran)}`;
+    map.show({ title, values: codes, scale: clusterScale(clusters, codes), describe: (code) => clusters.labels[code] });
+  };
+  if (!forecast) {
+    channels.forEach((channel, index) => show(maps[index], capital(channel), clusters.channels[channel].truth));
+    return;
+  }
+  const draw = () => {
+    const { truth, pred, agreement } = clusters.channels[chosen("clusters-channel")];
+    show(maps[0], "Observed", truth);
+    show(maps[1], "Forecast", pred);
+    drawAgreement(agreement);
+  };
+  onChoice("clusters-channel", draw);
+  draw();
+}
+
+/** True against forecast local values, on axes that leave room for the many small ones. */
+function drawAgreement({ correlation, pairs }) {
+  const spread = pairs.map(Math.asinh);
+  const limits = [Math.min(-0.3, ...spread) - 0.1, Math.max(1, ...spread) + 0.1];
+  const ticks = [-100, -30, -10, -3, -1, 0, 1, 3, 10, 30, 100, 300, 1000];
+  const axis = (text) => {
+    return { title: { text }, range: limits, tickvals: ticks.map(Math.asinh), ticktext: ticks.map(number), fixedrange: true };
+  };
+  const traces = [
+    { x: part(spread, 2, 0), y: part(spread, 2, 1), name: "one place in one slot", mode: "markers", marker: { size: 4, color: "#0072b266" } },
+    { x: limits, y: limits, name: "equal", mode: "lines", line: { color: INK, width: 1 } },
+  ];
+  byId("agreement-title").textContent = `Local Moran's I: correlation ${figure(correlation)}`;
+  drawChart("agreement", traces, { x: axis("observed"), y: axis("forecast"), hovermode: false });
+}
+
+function figure(value) {
+  return value === null ? "not defined" : value.toFixed(3);
+}

@@ -1,0 +1,24 @@
+// The flows come first. The sections below follow, each after the page has had a chance to respond.
+
+async function main() {
+  const data = JSON.parse(byId("data").textContent);
+  const pause = () => new Promise((resolve) => setTimeout(resolve, 50));
+
+  let outlines = new Outlines((await unpackAll(data.flows)).map);
+  new FlowsSection(data, outlines);
+  document.body.dataset.state = "usable";
+  performance.mark("usable");
+  if (data.forecast) {
+    await pause();
+    outlines = new Outlines((await unpackAll(data.forecast)).map);
+    new ForecastSection(data, outlines);
+  }
+  if (data.clusters.channels) {
+    await pause();
+    await unpackAll(data.clusters);
+    showClusters(data, outlines);
+  }
+  document.body.dataset.state = "complete";
+}
+
+main();

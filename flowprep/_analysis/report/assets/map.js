@@ -1,0 +1,226 @@
+// Maps, drawn by plotly with one trace for each class of colour, which keeps the slider quick.
+// Plotly reads markup in its labels, so users' names never go to it: they are set as text nodes.
+
+const REACH = 12; // pixels within which the pointer finds a point or a line
+
+/** The shapes of the regions, in the flat plane of outlines.py. */
+class Outlines {
+  constructor(about) {
+    Object.assign(this, about);
+    this.lines = Outlines.split(this.shapes, this.ids.length);
+    this.backdropLines = this.backdrop && Outlines.split(this.backdrop, 0).flat();
+  }
+
+  static split({ x, y, sizes, owners }, count) {
+    const lines = range(count).map(() => []);
+    let start = 0;
+    sizes.forEach((size, line) => {
+      (lines[owners[line]] ??= []).push([x.subarray(start, start + size), y.subarray(start, start + size)]);
+      start += size;
+    });
+    return lines;
+  }
+
+  /** Several lines as one trace's coordinates, with a break after each. */
+  static join(lines) {
+    const length = sum(lines.map(([x]) => x.length + 1));
+    const [x, y] = [new Float64Array(length).fill(NaN), new Float64Array(length).fill(NaN)];
+    let start = 0;
+    for (const [lineX, lineY] of lines) {
+      x.set(lineX, start);
+      y.set(lineY, start);
+      start += lineX.length + 1;
+    }
+    return { x, y };
+  }
+
+  coordinates(regions) {
+    return Outlines.join(regions.flatMap((region) => this.lines[region]));
+  }
+
+  anchor(region) {
+    return [this.anchors[region], this.anchors[this.ids.length + region]];
+  }
+
+  /** The region at a place: the area that holds it, or the nearest shape within `reach`. */
+  find(x, y, reach) {
+    if (this.kind === "areas") {
+      const region = this.lines.findIndex((rings) => holds(rings, x, y));
+      return region < 0 ? null : region;
+    }
+    let nearest = null;
+    this.lines.forEach((lines, region) => {
+      const distance = Math.min(...lines.map((line) => distanceTo(line, x, y)));
+      if (distance < reach) [nearest, reach] = [region, distance];
+    });
+    return nearest;
+  }
+}
+
+function holds(rings, x, y) {
+  let inside = false;
+  for (const [xs, ys] of rings) {
+    for (let i = 1; i < xs.length; i++) {
+      if (ys[i] > y === ys[i - 1] > y) continue;
+      if (x < xs[i] + ((xs[i - 1] - xs[i]) * (y - ys[i])) / (ys[i - 1] - ys[i])) inside = !inside;
+    }
+  }
+  return inside;
+}
+
+function distanceTo([xs, ys], x, y) {
+  let least = Math.hypot(x - xs[0], y - ys[0]);
+  for (let i = 1; i < xs.length; i++) {
+    const [dx, dy, px, py] = [xs[i] - xs[i - 1], ys[i] - ys[i - 1], x - xs[i - 1], y - ys[i - 1]];
+    const along = Math.max(0, Math.min(1, (px * dx + py * dy) / (dx * dx + dy * dy || 1)));
+    least = Math.min(least, Math.hypot(px - along * dx, py - along * dy));
+  }
+  return least;
+}
+
+class RegionMap {
+  constructor(id, outlines, onSelect = () => {}) {
+    this.figure = byId(id);
+    this.plot = this.figure.querySelector(".plot");
+    this.outlines = outlines;
+    this.onSelect = onSelect;
+    this.linked = [];
+  }
+
+  /** Maps that pan and zoom together. */
+  static link(maps) {
+    for (const map of maps) map.linked = maps.filter((other) => other !== map);
+  }
+
+  /** Colour the regions by `values`. `ties` are lines to draw: {from, to, share, colour}. */
+  show({ title, values, scale, describe = number, selected = null, ties = [] }) {
+    const { outlines } = this;
+    const members = scale.colours.map(() => []);
+    values.forEach((value, region) => members[scale.classOf(value)].push(region));
+    const order = range(members.length).sort((a, b) => scale.weight(a) - scale.weight(b));
+    const traces = order.map((k) => this.classTrace(members[k], scale.colours[k], scale.weight(k)));
+    if (outlines.backdropLines) {
+      traces.push({ ...Outlines.join(outlines.backdropLines), mode: "lines", line: { color: "#00000038", width: 0.5 } });
+    }
+    const placed = ties.filter(({ from, to }) => outlines.lines[from].length && outlines.lines[to].length);
+    traces.push(...placed.map((tie) => this.tieTrace(tie)));
+    if (selected !== null) {
+      const mode = outlines.kind === "points" ? "markers" : "lines";
+      const line = { color: INK, width: outlines.kind === "lines" ? 6 : 2.5 };
+      traces.push({ ...outlines.coordinates([selected]), mode, line, marker: { size: 22, color: "#0000", line } });
+    }
+    this.describe = (region) => `${outlines.ids[region]}\n${describe(values[region])}`;
+    this.figure.querySelector("figcaption").textContent = title;
+    this.showLegend(scale);
+    const isNew = !this.plot.layout;
+    Plotly.react(this.plot, traces, this.plot.layout ?? this.layout(), {
+      responsive: true,
+      doubleClick: "reset",
+      showTips: false,
+      displaylogo: false,
+      displayModeBar: true,
+      modeBarButtons: [["zoomIn2d", "zoomOut2d", "resetScale2d"]],
+    });
+    if (isNew) this.listen();
+  }
+
+  classTrace(regions, color, weight) {
+    const { kind, ids } = this.outlines;
+    const trace = this.outlines.coordinates(regions);
+    if (kind === "points") {
+      const size = (5 + 11 * weight) * Math.min(1.2, Math.max(0.4, this.plot.clientHeight / 30 / ids.length ** 0.5));
+      return { ...trace, mode: "markers", marker: { color, size, line: { color: "#0007", width: 0.6 } } };
+    }
+    if (kind === "lines") {
+      return { ...trace, mode: "lines", line: { color: weight <= 0.2 ? "#c4c9c4" : color, width: 1 + 3 * weight } };
+    }
+    const width = this.outlines.backdrop || ids.length > 5000 ? 0.1 : 0.4;
+    return { ...trace, mode: "lines", fill: "toself", fillcolor: color, line: { color: "#00000055", width } };
+  }
+
+  /** An arc that bends to its right, so that the two directions of a pair stay apart. */
+  tieTrace({ from, to, share, colour }) {
+    const [[x0, y0], [x1, y1]] = [this.outlines.anchor(from), this.outlines.anchor(to)];
+    const along = range(17).map((i) => i / 16);
+    return {
+      x: along.map((t) => x0 + t * (x1 - x0) + 0.6 * t * (1 - t) * (y1 - y0)),
+      y: along.map((t) => y0 + t * (y1 - y0) - 0.6 * t * (1 - t) * (x1 - x0)),
+      mode: "lines+markers",
+      line: { color: colour, width: 1 + 3 * share },
+      marker: { symbol: "arrow", angleref: "previous", color: colour, opacity: 1, size: along.map((t) => (t === 1 ? 12 : 0)) },
+    };
+  }
+
+  layout() {
+    const [width, height] = this.outlines.size;
+    return {
+      margin: { l: 0, r: 0, t: 0, b: 0 },
+      xaxis: { visible: false, range: [-0.01 * width, 1.01 * width] },
+      yaxis: { visible: false, range: [-0.01 * height, 1.01 * height], scaleanchor: "x" },
+      paper_bgcolor: "#0000",
+      plot_bgcolor: "#0000",
+      modebar: { bgcolor: "#ffffffcc", color: "#5f6b76", activecolor: INK },
+      dragmode: "pan",
+      hovermode: false,
+      showlegend: false,
+    };
+  }
+
+  showLegend({ colours, labels }) {
+    const entries = labels.flatMap((label, k) => {
+      const swatch = element("i");
+      swatch.style.background = colours[k];
+      return label === null ? [] : [element("span", swatch, label)];
+    });
+    this.figure.querySelector(".legend").replaceChildren(...entries);
+  }
+
+  showScaleBar() {
+    if (!this.outlines.metres) return;
+    const perPixel = this.outlines.metres * this.unitsPerPixel();
+    const metres = roundNumber(80 * perPixel);
+    const bar = this.figure.querySelector(".scale");
+    bar.textContent = metres < 1000 ? `${metres} m` : `${metres / 1000} km`;
+    bar.style.width = `${metres / perPixel}px`;
+    bar.hidden = false;
+  }
+
+  unitsPerPixel() {
+    const [west, east] = this.plot.layout.xaxis.range;
+    return (east - west) / this.plot.clientWidth;
+  }
+
+  regionUnder(event) {
+    if (event.target.closest(".modebar")) return null;
+    const box = this.plot.getBoundingClientRect();
+    const { xaxis, yaxis } = this.plot.layout;
+    const units = this.unitsPerPixel();
+    const x = xaxis.range[0] + (event.clientX - box.left) * units;
+    const y = yaxis.range[0] + (box.bottom - event.clientY) * units;
+    return this.outlines.find(x, y, REACH * units);
+  }
+
+  listen() {
+    const tooltip = byId("tooltip");
+    this.plot.addEventListener("mousemove", (event) => {
+      const region = this.regionUnder(event);
+      tooltip.hidden = region === null;
+      if (region === null) return;
+      tooltip.textContent = this.describe(region);
+      tooltip.style.left = `${Math.min(event.clientX + 14, innerWidth - tooltip.offsetWidth - 20)}px`;
+      tooltip.style.top = `${event.clientY + 14}px`;
+    });
+    this.plot.addEventListener("mouseleave", () => (tooltip.hidden = true));
+    this.plot.addEventListener("click", (event) => {
+      if (!event.target.closest(".modebar")) this.onSelect(this.regionUnder(event));
+    });
+    this.plot.on("plotly_afterplot", () => this.showScaleBar());
+    this.plot.on("plotly_relayout", (change) => {
+      if (change.autosize) return;
+      const { xaxis, yaxis } = this.plot.layout;
+      const view = { "xaxis.range": [...xaxis.range], "yaxis.range": [...yaxis.range] };
+      for (const other of this.linked) Plotly.update(other.plot, {}, view);
+    });
+    this.showScaleBar();
+  }
+}

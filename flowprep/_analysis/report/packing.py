@@ -1,0 +1,86 @@
+"""Arrays and series, made small enough to travel inside a page. `assets/data.js` unpacks them."""
+
+from __future__ import annotations
+
+import base64
+import math
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from flowprep._exchange.layout import Layout
+from flowprep._exchange.period import MINUTES_PER_DAY
+from flowprep._regions.arrays import Floats
+
+Json = dict[str, Any]
+
+_ROUND_MINUTES = (5, 10, 15, 30, 60, 120, 180, 240, 360, 720)
+
+
+def pack(values: ArrayLike, precision: float = 0.01) -> Json:
+    """Whole numbers exactly, others to `precision`: deflated int32, with like bytes together."""
+    array = np.asarray(values).ravel()
+    unit = 1.0 if (array % 1 == 0).all() else precision
+    unit = max(unit, float(np.abs(array).max(initial=0)) / 2**30)
+    planes = np.round(array / unit).astype("<i4").view(np.uint8).reshape(-1, 4).T
+    return {"unit": unit, "packed": base64.b64encode(zlib.compress(planes.tobytes())).decode()}
+
+
+def duration(minutes: int) -> str:
+    days, rest = divmod(minutes, MINUTES_PER_DAY)
+    if not rest:
+        return "day" if days == 1 else f"{days} days"
+    return "hour" if minutes == 60 else f"{minutes} min" if minutes % 60 else f"{minutes // 60} h"
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A period cut into steps of `size` slots: the positions of a time slider."""
+
+    layout: Layout
+    slots: range
+    size: int
+
+    @classmethod
+    def within(cls, budget: int, layout: Layout, slots: range) -> Steps:
+        """The shortest round steps at which steps times regions stays within `budget`."""
+        slot = layout.partition.slot_minutes
+        least = math.ceil(len(slots) / max(budget // len(layout.covered), 1))
+        lengths = [slot, *_ROUND_MINUTES, *(days * MINUTES_PER_DAY for days in (1, 7, 14, 28))]
+        fitting = (length // slot for length in lengths if not length % slot)
+        return cls(layout, slots, next((size for size in fitting if size >= least), least))
+
+    def __len__(self) -> int:
+        return math.ceil(len(self.slots) / self.size)
+
+    @property
+    def minutes(self) -> int:
+        return self.size * self.layout.partition.slot_minutes
+
+    def sums(self, read: Callable[[range], NDArray[Any]]) -> Floats:
+        """What `read` gives for blocks of slots, summed by step, as (2, covered, steps)."""
+        sums = np.zeros((len(self), 2, len(self.layout.covered)))
+        for block in self.layout.blocks(self.slots):
+            step = (np.array(block) - self.slots.start) // self.size
+            numbers, firsts = np.unique(step, return_index=True)
+            sums[numbers] += np.add.reduceat(
+                read(block)[:, :, self.layout.covered], firsts, 0, float
+            )
+        return sums.transpose(1, 2, 0)
+
+    def describe(self) -> Json:
+        partition = self.layout.partition
+        observed = partition.observed[self.slots.start : self.slots.stop]
+        return {
+            "start": str(partition.times[self.slots.start]),
+            "count": len(self),
+            "minutes": self.minutes,
+            "name": duration(self.minutes),
+            "size": self.size,
+            "finished": (partition.complete_slots - self.slots.start) // self.size,
+            "observed": pack(np.bincount(np.arange(len(observed)) // self.size, observed)),
+        }
