@@ -26,16 +26,22 @@ def new_figure(width: float, height: float) -> Figure:
 def save_figure(figure: Figure, path: Path) -> None:
     """Save a figure. Dollar signs stay dollar signs, and other scripts use an installed font."""
     from matplotlib import rc_context
+    from matplotlib.axis import Axis
     from matplotlib.text import Text
+    from matplotlib.ticker import LogFormatter, LogFormatterMathtext
 
+    for axis in figure.findobj(Axis):  # a log axis would label itself in mathematics
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            axis.set_major_formatter("{x:,.10g}")
+        if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+            axis.set_minor_formatter(LogFormatter())
     # Tick labels are made while drawing, so they take these settings from the context.
     with rc_context({"text.parse_math": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         texts = figure.findobj(Text)
         families = _families_for({char for text in texts for char in text.get_text()})
         for text in texts:
-            # Matplotlib's own labels, as on a log axis, are mathematics.
-            text.set_parse_math(text.get_text().startswith(r"$\mathdefault"))
+            text.set_parse_math(False)
             if families:
                 text.set_fontfamily([*text.get_fontfamily(), *families])
         figure.savefig(path)

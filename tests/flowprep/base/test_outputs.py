@@ -44,3 +44,4 @@ def test_dollar_signs_in_a_plot_are_not_mathematics(tmp_path):
     axes.set(title=text, yscale="log")
     save_figure(figure, tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+    assert {"1", "10", "100"} <= {label.get_text() for label in axes.get_yticklabels()}
