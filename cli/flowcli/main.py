@@ -3,12 +3,14 @@
 import logging
 import os
 import sys
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import click
 
+from flowcli.tuning import tune_process
 from flowprep import FlowError, __version__
 
 
@@ -23,6 +25,11 @@ class _Program(click.Group):
         found = {module.rstrip("_"): module for module in modules}
         self._modules = {name: found[name] for name in first if name in found} | found
 
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """The console script's way in, so the process is ours."""
+        tune_process(sys.argv[1:])
+        return super().__call__(*args, **kwargs)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self._modules)
 
@@ -36,9 +43,10 @@ class _Program(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         for name in ("flowprep", "flowtrain"):
-            logging.getLogger(name).setLevel(logging.INFO)
-            logging.getLogger(name).addHandler(_NOTES)
-            ctx.call_on_close(lambda name=name: logging.getLogger(name).removeHandler(_NOTES))
+            logger = logging.getLogger(name)
+            logger.setLevel(logging.INFO)
+            logger.addHandler(_NOTES)
+            ctx.call_on_close(partial(logger.removeHandler, _NOTES))
         try:
             return super().invoke(ctx)
         except FlowError as error:
@@ -67,7 +75,7 @@ _NOTES = _Notes()
 flowprep = _Program(
     "flowprep",
     "prep",
-    ["ingest", "partition", "enrich", "lisa", "report", "export", "import", "info"],
+    ["ingest", "partition", "partitions", "enrich", "lisa", "report", "export", "import", "info"],
     "Turn trips, GPS fixes and fare taps into flows, OD matrices, rasters and maps.",
 )
 flowtrain = _Program(

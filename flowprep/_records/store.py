@@ -106,7 +106,11 @@ class Records:
 def write_part(table: pa.Table, path: Path) -> None:
     """Write records with the settings that cost least: coordinates and times hardly compress."""
     ids = [column.name for column in table.schema if column.type == ID]
-    pq.write_table(table, path, compression="lz4", use_dictionary=ids, write_statistics=False)
+    # Marking which values are null is most of the work, so tell Parquet where none are.
+    pairs = zip(table.schema, table.columns, strict=True)
+    schema = pa.schema([one.with_nullable(column.null_count > 0) for one, column in pairs])
+    table = pa.Table.from_arrays(table.columns, schema=schema)
+    pq.write_table(table, path, compression="none", use_dictionary=ids, write_statistics=False)
 
 
 def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
@@ -114,7 +118,8 @@ def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
     with pq.ParquetFile(path) as file:
         if columns is not None:
             columns = [name for name in columns if name in file.schema_arrow.names]
-        return file.read(columns, use_threads=False)
+        table = file.read(columns, use_threads=False)
+    return pa.Table.from_arrays(table.columns, table.column_names)  # all nullable again
 
 
 def wall_times(
