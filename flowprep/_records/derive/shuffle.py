@@ -1,0 +1,142 @@
+"""Bringing each vehicle's or card's records together, in time order, without holding them all.
+
+One pass splits every part into buckets by a hash of the id. A bucket then holds whole vehicles or
+cards, and fits in memory.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from flowprep._base.clock import Millis, to_utc
+from flowprep._base.errors import FlowError
+from flowprep._base.workers import Workers
+from flowprep._records.store import ID, TIME, Clock, Part, read_part, unpack
+
+BUCKET_ROWS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Bucket:
+    """Record batch `number` of each file. Its times are all on `clock`, and its ids are text."""
+
+    number: int
+    files: tuple[Path, ...]
+    clock: Clock
+
+    def read(self) -> pa.Table:
+        batches = []
+        for path in self.files:
+            with pa.OSFile(str(path)) as file:
+                batches.append(pa.ipc.open_file(file).get_batch(self.number))
+        return pa.Table.from_batches(batches).combine_chunks()
+
+
+def shuffle(
+    parts: Sequence[tuple[Path, Part]],
+    schema: pa.Schema,
+    key: str,
+    timezone: str | None,
+    folder: Path,
+    workers: Workers,
+) -> list[Bucket]:
+    """Split the parts into buckets by the id column `key`, as files in `folder`."""
+    clocks = {part.clock for _, part in parts}
+    if len(clocks) > 1 and timezone is None:
+        raise FlowError(
+            "Some times have an offset and some are local, so they cannot be put in order. "
+            "Give the city's time zone with --tz."
+        )
+    groups: list[list[tuple[Path, Part]]] = []
+    sizes: list[int] = []
+    for path, part in parts:  # a file per cab makes many small parts
+        if not groups or sizes[-1] + part.rows > BUCKET_ROWS:
+            groups.append([])
+            sizes.append(0)
+        groups[-1].append((path, part))
+        sizes[-1] += part.rows
+    count = max(1, -(-sum(sizes) // BUCKET_ROWS))
+    files = tuple(folder / f"{number}.arrow" for number in range(len(groups)))
+    split = partial(_split, schema, key, count, timezone if len(clocks) > 1 else None)
+    jobs = list(zip(groups, files, strict=True))
+    workers.map(split, jobs, label=f"Grouping by {key}", sizes=sizes, rows=int)
+    return [Bucket(number, files, max(clocks)) for number in range(count)]
+
+
+def time_order(
+    owners: NDArray[np.integer], times: Millis, ties: Sequence[NDArray[np.generic]]
+) -> NDArray[np.intp]:
+    """The order by owner, then time, then each of `ties`, so that row order decides nothing."""
+    span = int(times.max()) - int(times.min()) + 1
+    if span * (int(owners.max()) + 1) >= 2**63:
+        return np.lexsort([*reversed(ties), times, owners])
+    key = owners.astype(np.int64) * span + (times - times.min())
+    order = np.argsort(key)  # several times quicker than a lexsort, which only the ties then need
+    same = np.flatnonzero(np.diff(key[order]) == 0)
+    tied = np.union1d(same, same + 1)
+    rows = order[tied]
+    order[tied] = rows[np.lexsort([*(tie[rows] for tie in reversed(ties)), key[rows]])]
+    return order
+
+
+def _split(
+    schema: pa.Schema,
+    key: str,
+    count: int,
+    local_zone: str | None,
+    job: tuple[list[tuple[Path, Part]], Path],
+) -> int:
+    parts, target = job
+    tables, homes = [], []
+    for path, part in parts:
+        table = _with_all_columns(read_part(path), schema)
+        if local_zone is not None and part.clock == "local":
+            instants = to_utc(unpack(table["time"], np.int64)[0], local_zone)
+            position = schema.get_field_index("time")
+            table = table.set_column(position, "time", pa.array(instants, TIME))
+        homes += [_buckets_of(ids, count) for ids in table[key].chunks]
+        as_text = [(one.name, pa.string() if one.type == ID else one.type) for one in schema]
+        tables.append(table.cast(pa.schema(as_text)))
+    home = np.concatenate(homes)
+    order = np.argsort(home, kind="stable")
+    batch = pa.concat_tables(tables).take(order).combine_chunks().to_batches()[0]
+    edges = np.searchsorted(home[order], np.arange(count + 1)).tolist()
+    with pa.ipc.new_file(str(target), batch.schema) as writer:
+        for number in range(count):
+            writer.write_batch(batch[edges[number] : edges[number + 1]])
+    return len(home)
+
+
+def _with_all_columns(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    columns = [
+        table[one.name] if one.name in table.column_names else pa.nulls(len(table), one.type)
+        for one in schema
+    ]
+    return pa.table(columns, names=schema.names)
+
+
+def _buckets_of(ids: pa.DictionaryArray, count: int) -> NDArray[np.uint16]:
+    """The same bucket for the same text, in any process. Rows without an id are dealt evenly."""
+    codes, present = unpack(pa.chunked_array([ids.indices]), np.int32)
+    buckets = (np.arange(len(ids)) % count).astype(np.uint16)
+    if present.any():
+        buckets[present] = (_hash_texts(ids.dictionary) % np.uint64(count))[codes[present]]
+    return buckets
+
+
+def _hash_texts(texts: pa.StringArray) -> NDArray[np.uint64]:
+    """A checksum of each text's bytes and their places. Collisions only share a bucket."""
+    _, offset_buffer, data = texts.buffers()
+    offsets = np.frombuffer(offset_buffer, np.int32)[texts.offset : texts.offset + len(texts) + 1]
+    octets = np.frombuffer(data, np.uint8)[offsets[0] : offsets[-1]]
+    offsets = offsets - offsets[0]
+    place = np.arange(len(octets), dtype=np.int32) - np.repeat(offsets[:-1], np.diff(offsets))
+    weights = np.cumprod(np.full(64, 0x9E3779B97F4A7C15, np.uint64))
+    sums = np.zeros(len(octets) + 1, np.uint64)
+    np.cumsum(weights[place % 64] * octets, out=sums[1:])
+    return np.asarray(np.diff(sums[offsets]) >> np.uint64(32))

@@ -1,0 +1,137 @@
+"""The rules of a trace: duplicates, spikes, links, and trips from an occupancy flag."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from flowprep._base.clock import Millis, to_utc
+from flowprep._records.derive.shuffle import time_order
+from flowprep._records.store import TIME, TRACES, unpack
+
+Mask = NDArray[np.bool_]
+
+_SPIKE_KM = 1.0
+_SPIKE_KM_PER_HOUR = 200.0
+_EARTH_RADIUS_KM = 6371.0088
+_UNKNOWN, _VACANT, _OCCUPIED = -1, 0, 1
+
+
+@dataclass(frozen=True)
+class Fixes:
+    """Fixes by vehicle, each vehicle's in time order."""
+
+    vehicle: NDArray[np.integer]
+    time: Millis
+    lon: NDArray[np.float64]
+    lat: NDArray[np.float64]
+    state: NDArray[np.int8]
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: Mask | NDArray[np.intp]) -> "Fixes":
+        return Fixes(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    @property
+    def first(self) -> Mask:
+        return np.asarray(np.diff(self.vehicle, prepend=-1) != 0)
+
+    def since_previous(self, wall_zone: str | None) -> Millis:
+        """Milliseconds since the row before. Give `wall_zone` if the times are its wall times."""
+        elapsed = np.diff(self.time, prepend=self.time[:1])
+        if wall_zone is None:
+            return elapsed
+        # A skipped hour did not pass. Which pass of a repeated hour is meant cannot be known.
+        instants = to_utc(self.time, wall_zone)
+        true = np.diff(instants, prepend=instants[:1])
+        return np.where((true > 0) & (true < elapsed), true, elapsed)
+
+
+def sorted_fixes(table: pa.Table) -> Fixes:
+    """Put a non-empty table of fixes in order. Of those at one time, the westernmost is first."""
+    vehicle = unpack(
+        pa.chunked_array([table["vehicle"].chunk(0).dictionary_encode().indices]), np.int32
+    )
+    occupied, has_flag = unpack(table["occupied"], bool)
+    fixes = Fixes(
+        vehicle[0],
+        unpack(table["time"], np.int64)[0],
+        unpack(table["lon"], np.float64)[0],
+        unpack(table["lat"], np.float64)[0],
+        np.where(has_flag, occupied, np.int8(_UNKNOWN)),
+    )
+    return fixes[time_order(fixes.vehicle, fixes.time, [fixes.lon, fixes.lat, -fixes.state])]
+
+
+def path_fixes(trips: pa.Table) -> Fixes:
+    """Each trip's route as the fixes of a vehicle of its own, evenly spread over the trip."""
+    import pyarrow.compute as pc
+
+    counts = unpack(pc.list_value_length(trips["path_lon"]).fill_null(0), np.int32)[0]
+    trip = np.repeat(np.arange(len(trips)), counts)
+    point = np.arange(len(trip)) - np.repeat(np.cumsum(counts) - counts, counts)
+    start = unpack(trips["start_time"], np.int64)[0]
+    end, has_end = unpack(trips["end_time"], np.int64)
+    length = np.where(has_end, end - start, 0).clip(0)
+    time = start[trip] + length[trip] * point // np.maximum(counts - 1, 1)[trip]
+    lon, has_lon = unpack(pc.list_flatten(trips["path_lon"]), np.float64)
+    lat, has_lat = unpack(pc.list_flatten(trips["path_lat"]), np.float64)
+    fixes = Fixes(trip, time, lon, lat, np.full(len(trip), _UNKNOWN, np.int8))
+    return fixes[has_lon & has_lat & np.isfinite(lon) & np.isfinite(lat)]
+
+
+def duplicates(fixes: Fixes) -> Mask:
+    """Each fix after the first with the same vehicle and time."""
+    return np.asarray(~fixes.first & (fixes.since_previous(None) == 0))
+
+
+def spikes(fixes: Fixes, wall_zone: str | None) -> Mask:
+    """Each fix that is both reached and left by a long step at an impossible speed."""
+    lon, lat = np.radians(fixes.lon), np.radians(fixes.lat)
+    cos_lat = np.cos(lat)
+    haversine = np.sin(np.diff(lat) / 2) ** 2
+    haversine += cos_lat[1:] * cos_lat[:-1] * np.sin(np.diff(lon) / 2) ** 2
+    km = 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1)))
+    hours = fixes.since_previous(wall_zone)[1:] / 3_600_000
+    leap = ~fixes.first[1:] & (km > _SPIKE_KM) & (km > _SPIKE_KM_PER_HOUR * hours)
+    spike = np.zeros(len(fixes), bool)
+    spike[1:-1] = leap[:-1] & leap[1:]
+    return spike
+
+
+def links(fixes: Fixes, max_gap_ms: float, wall_zone: str | None) -> Mask:
+    """Each fix that follows the same vehicle's last one closely enough."""
+    return ~fixes.first & (fixes.since_previous(wall_zone) <= max_gap_ms)
+
+
+def occupied_trips(fixes: Fixes, linked: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The rows at which each trip starts (its first occupied fix) and ends (the vacant one)."""
+    riding = linked & (fixes.state == _OCCUPIED)
+    starts = np.flatnonzero(riding[1:] & (fixes.state[:-1] == _VACANT)) + 1
+    breaks = np.flatnonzero(~riding)
+    following = np.searchsorted(breaks, starts)
+    finished = following < len(breaks)
+    starts, ends = starts[finished], breaks[following[finished]]
+    whole = linked[ends] & (fixes.state[ends] == _VACANT) & (ends - starts >= 2)
+    return starts[whole], ends[whole]
+
+
+def trace_table(fixes: Fixes, linked: Mask) -> pa.Table:
+    return pa.table(
+        [fixes.first, linked, pa.array(fixes.time, TIME), fixes.lon, fixes.lat], TRACES.names
+    )
+
+
+def trip_table(starts: Fixes, ends: Fixes) -> pa.Table:
+    return pa.table(
+        {
+            "start_time": pa.array(starts.time, TIME),
+            "end_time": pa.array(ends.time, TIME),
+            "start_lon": starts.lon,
+            "start_lat": starts.lat,
+            "end_lon": ends.lon,
+            "end_lat": ends.lat,
+        }
+    )
