@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from flowprep._base.errors import FlowError
+from flowprep._records.arrays import BLANKS
 from flowprep._records.geography import Centre, check_places
 from flowprep._records.plans import Alike, FilePlan, by_layout, choose_first_orders, plan_files
 from flowprep._records.reading import ROLES, TIME_ROLES, Options
@@ -134,7 +135,10 @@ def _note_places(result: Survey, search: Search) -> None:
         result.centre = result.centre or centre
     for role in filter(search.has, ("start_id", "end_id", "station")):
         if search.reading.origins[role].positions:
-            result.place_ids |= dict.fromkeys(cells.ids(role).dictionary.to_pylist())
+            ids = cells.ids(role).dictionary.to_pylist()
+            result.place_ids |= dict.fromkeys(ids)
+            for mark in sorted(BLANKS.intersection(ids)):
+                search.warn(f"{mark!r} in {role} may mean unknown, but counts as a place's id.")
         else:
             result.place_ids |= dict.fromkeys(search.stems)
     for role in filter(search.has, TIME_ROLES):

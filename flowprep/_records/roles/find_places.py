@@ -109,7 +109,7 @@ def find_trip_ids(search: Search) -> None:
         for start in columns["start"]
         for end in columns["end"]
         if start.words.subject == end.words.subject
-        and (start.words.has("place") or not (is_extra or start.is_fractional or start.is_flag))
+        and (start.words.has("place") or (not is_extra and _is_code(start)))
     ]
     if not pairs:
         lone: list[list[Field | None]] = [
@@ -144,11 +144,18 @@ def find_station(search: Search, role: str) -> bool:
     return search.has(role)
 
 
+def _is_code(column: Field) -> bool:
+    """Whether it may name a place, as `origin_h3` may and a charge of 0.85 or a yes may not."""
+    if column.words.has("id"):
+        return True
+    return not column.is_fractional and not (column.is_flag and column.words.subject)
+
+
 def _is_place(search: Search, column: Field) -> bool:
     words = column.words
     is_bare = not words.unknown and not words.has("trip", "status", "direction")
     is_clear = words.side(search.out_first)[1] and not words.has("in", "out")
-    return words.has("place") or (is_bare and is_clear and not column.is_fractional)
+    return words.has("place") or (is_bare and is_clear and _is_code(column))
 
 
 def _id_rank(search: Search, column: Field) -> tuple[bool, ...]:

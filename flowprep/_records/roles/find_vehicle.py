@@ -100,7 +100,7 @@ def find_vehicle(search: Search) -> bool:
         if column.could_be_id
         and not column.is_fractional
         and not column.words.has("status", "occupied", "vacant", "direction")
-        and (column.words.has("id") or not column.is_flag or column.example in search.stems)
+        and (column.words.has("id") or not column.is_flag or _is_leading_constant(column))
         and not _is_spelt(column)
     ]
     ids = [c for c in others if c.words.has("id", "name") and not c.words.unknown and _repeats(c)]
@@ -110,9 +110,12 @@ def find_vehicle(search: Search) -> bool:
         fitting = [
             c for c in others if np.mean(c.codes[steps.before] != c.codes[steps.after]) < 0.02
         ]
-        # What is the same in every file, such as a firmware version, does not tell them apart.
-        fitting = [c for c in fitting if len(c.labels) != 1 or len(search.stems) == 1 or c in ids]
-        fitting = [c for c in fitting if c in ids or c.labels.keys() - {"0"} or not c.labels]
+        fitting = [c for c in fitting if c in ids or c.position == 0 or set(c.labels) != {"0"}]
+        if fitting and not (fitting := [c for c in fitting if c in ids or _names_trace(search, c)]):
+            raise UnsureError(
+                f"{search.name}: the first rows are one vehicle's, but a column may name others "
+                "further on. Give --col vehicle=NAME, or --col vehicle=@file if each file is one."
+            )
     else:
         fitting = [column for column in others if motion.follows(column.codes)]
     fitting = [column for column in fitting if len(column.some)] or ids
@@ -134,9 +137,10 @@ def find_occupancy(search: Search) -> None:
             list(filter(_is_spelt, columns))
             or [c for c in flags if c.words.has("occupied", "vacant")]
             or [c for c in columns if c.words.has("status", "occupied") and len(c.labels) <= 12]
-            or [c for c in flags if not c.has_header and len(c.labels) > 1]
+            or [c for c in flags if not c.has_header]
         )
-        if column := search.best("occupied", candidates, lambda c: c.words.unknown > 0):
+        column = search.best("occupied", candidates, lambda c: (c.words.unknown, len(c.labels) < 2))
+        if column:
             search.assign("occupied", column)
     if search.has("occupied"):
         _find_meaning(search, search.field_of("occupied"))
@@ -205,6 +209,18 @@ def _label_on_the_move(search: Search, column: Field, pair: list[str]) -> str | 
     # With a value at which nothing ever moves, the flag is an ignition's.
     is_clear = speeds[fast] > 1.25 * speeds[slow] and 1.5 * standing[fast] < standing[slow] < 0.95
     return pair[fast] if is_clear else None
+
+
+def _names_trace(search: Search, column: Field) -> bool:
+    """Whether a column that hardly changes is an id, and not a version or an altitude."""
+    if len(search.stems) > 1 and len(column.labels) == 1 and column.position:
+        return False
+    return column.position == 0 or column.numbers is None or column.example in search.stems
+
+
+def _is_leading_constant(column: Field) -> bool:
+    """Whether it is a first column with one value, as is the vehicle 0 or 1 of a sorted file."""
+    return column.position == 0 and len(column.labels) == 1
 
 
 def _is_spelt(column: Field) -> bool:
