@@ -1,0 +1,47 @@
+from dataclasses import replace
+
+import pytest
+import torch
+
+from flowtrain._networks.tode import TODE
+from support.networks import forecast, rebuilt, tells_apart, with_context
+from support.problems import problem_and_batch
+
+
+@pytest.mark.parametrize(("norm", "millions"), [("group", 0.76), ("layer", 1.55)])
+def test_paper_preset_has_the_published_size_on_taxibj(norm, millions):
+    network, _, _ = problem_and_batch(TODE, {"norm": norm}, shape=(32, 32), preset="paper")
+    weather = tuple(f"factor {number}" for number in range(17))  # 15 conditions and 2 numbers
+    network = rebuilt(network, factors=weather, has_holidays=True)
+    assert round(sum(weight.numel() for weight in network.parameters()) / 1e6, 2) == millions
+
+
+def test_the_whole_networks_gradients_equal_plain_backpropagation():
+    gradients = []
+    for kind in ("dto", "backprop"):
+        network, batch, target = problem_and_batch(TODE, {"gradients": kind, "dropout": 0})
+        gradients.append(torch.autograd.grad(network.loss(batch, target), [*network.parameters()]))
+    torch.testing.assert_close(*gradients)
+
+
+def test_fewer_steps_at_forecast_time_trade_accuracy():
+    network, batch, _ = problem_and_batch(TODE)
+    assert "steps" in network.adjustable
+    forecasts = []
+    for steps in (32, 8, 4, 1):
+        network.settings = replace(network.settings, steps=steps)
+        forecasts.append(forecast(network, batch))
+    errors = [(rough - forecasts[0]).abs().mean() for rough in forecasts[1:]]
+    assert 0 < errors[0] < errors[1] < errors[2]
+
+
+def test_calendar_and_weather_pass_separate_networks():
+    network, batch, _ = problem_and_batch(TODE)
+    network = rebuilt(network, factors=("rain",)).eval()
+    dry = with_context(batch, factors=torch.zeros(4, 1, 1))
+    later = with_context(dry, time_of_day=(batch.context.time_of_day + 1) % 6)
+    wet = with_context(dry, factors=torch.ones(4, 1, 1))
+    for other, expected in ((later, [True, False]), (wet, [False, True])):
+        changed = network.factor_maps(other.context) != network.factor_maps(dry.context)
+        assert changed.any((0, 2, 3)).tolist() == expected
+        assert tells_apart(network, dry, other)
