@@ -1,0 +1,49 @@
+"""Densely connected convolutions with channel gates (STOD-Net eq. 16, 17)."""
+
+from __future__ import annotations
+
+import torch
+from torch import Tensor, nn
+
+
+def normed_conv(in_channels: int, conv: nn.Module) -> list[nn.Module]:
+    """Batch norm and ReLU, then the convolution."""
+    return [nn.BatchNorm2d(in_channels), nn.ReLU(inplace=True), conv]
+
+
+class DenseBlock(nn.Module):
+    """Each layer reads all earlier channels and adds `growth` gated ones."""
+
+    def __init__(self, in_channels: int, layers: int, growth: int, bottleneck: int) -> None:
+        super().__init__()
+        self.out_channels = in_channels + layers * growth
+        self.layers = nn.ModuleList(
+            nn.Sequential(  # eq. 16
+                *normed_conv(channels, nn.Conv2d(channels, bottleneck, 1, bias=False)),
+                *normed_conv(bottleneck, nn.Conv2d(bottleneck, growth, 3, padding=1, bias=False)),
+                _ChannelGate(growth),
+            )
+            for channels in range(in_channels, self.out_channels, growth)
+        )
+
+    def forward(self, maps: Tensor) -> Tensor:
+        for layer in self.layers:
+            maps = torch.cat([maps, layer(maps)], dim=1)
+        return maps
+
+
+class _ChannelGate(nn.Module):
+    """Eq. 17, on each channel's mean over the cells."""
+
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        narrow = max(4, channels // 2)
+        self.gate = nn.Sequential(
+            nn.Linear(channels, narrow), nn.ReLU(), nn.Linear(narrow, channels), nn.Sigmoid()
+        )
+
+    def forward(self, maps: Tensor) -> Tensor:
+        cells = maps.permute(0, 2, 3, 1)
+        means = cells.sum((1, 2), keepdim=True) / maps[0, 0].numel()
+        gated: Tensor = cells * self.gate(means)
+        return gated.permute(0, 3, 1, 2)
