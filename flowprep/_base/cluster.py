@@ -1,9 +1,9 @@
 """Running a graph on `dask.distributed`, after checking that its workers can do the work."""
 
 import logging
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import distributed
@@ -103,24 +103,26 @@ class Cluster:
                 raise
 
     def _follow(self, sizes: dict[Any, float], futures: list[Any], progress: Progress) -> None:
-        pending = set(futures)
-        last_seen = time.monotonic()
-        while pending:
-            with suppress(TimeoutError):
-                distributed.wait(pending, timeout=1, return_when="FIRST_COMPLETED")
-            done = {future for future in pending if future.done()}
-            for future in done:
-                if future in sizes:
-                    progress.advance(sizes[future], rows=future.result())
-                elif future.status != "finished":
-                    future.result()  # raises what went wrong
-            pending -= done
-            if done or self._client.nthreads():
-                last_seen = time.monotonic()
-            elif time.monotonic() - last_seen > _NO_WORKER_SECONDS:
-                raise FlowError(
-                    f"Every worker of {self._address} has gone. Start workers, and run this again."
-                )
+        finished: SimpleQueue[Any] = SimpleQueue()
+        for future in futures:
+            future.add_done_callback(finished.put)
+        for _ in futures:
+            future = self._next(finished)
+            if future in sizes:
+                progress.advance(sizes[future], rows=future.result())
+            elif future.status != "finished":
+                future.result()  # raises what went wrong
+
+    def _next(self, finished: SimpleQueue[Any]) -> Any:
+        """Wait for a task to end, for as long as there is a worker that could end it."""
+        seconds_alone = 0
+        while seconds_alone < _NO_WORKER_SECONDS:
+            with suppress(Empty):
+                return finished.get(timeout=1)
+            seconds_alone = 0 if self._client.nthreads() else seconds_alone + 1
+        raise FlowError(
+            f"Every worker of {self._address} has gone. Start some, and run this again."
+        )
 
     def _check_versions(self) -> None:
         # A nested function travels by value, so it also runs where flowprep is missing.

@@ -1,0 +1,136 @@
+"""A real scheduler and two workers on loopback, against the local run."""
+
+import json
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import distributed
+import pytest
+
+import flowprep
+from flowprep._base import cluster as cluster_module
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cluster")  # not where the client works: paths must be whole
+    shared = ["--scheduler-file", "scheduler.json", "--host", "127.0.0.1", "--no-dashboard"]
+    shared += ["--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", "."]
+    with ExitStack() as stack:
+        for words in (["scheduler", "--port", "0"], worker, worker):
+            command = [sys.executable, "-m", "dask", *words, *shared]
+            process = subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+        deadline = time.monotonic() + 120
+        while not (folder / "scheduler.json").exists() and time.monotonic() < deadline:
+            time.sleep(0.2)
+        time.sleep(0.2)
+        address = json.loads((folder / "scheduler.json").read_text())["address"]
+        client = stack.enter_context(distributed.Client(address, set_as_default=False, timeout=60))
+        client.wait_for_workers(2, timeout=120)
+        yield client
+
+
+def make_city(cli, kind):
+    """Six files, so that both workers get some."""
+    cli("flowprep", "sample", ".", "--rows", 6000, "--days", 2, "--kind", kind)
+    header, *rows = Path("raw.csv").read_text().splitlines(keepends=True)
+    for number in range(6):
+        Path(f"part{number}.csv").write_text("".join([header, *rows[number::6]]))
+
+
+def flows(cli, workspace, *scheduler):
+    where = ["-w", workspace, *scheduler]
+    assert cli.json("flowprep", "ingest", "part*.csv", *where)["rows_kept"] == 6000
+    cli("flowprep", "partition", "--zones", "zones.geojson", "--grid", "5x4", *where)
+    partition = flowprep.open_partition(workspace)
+    assert partition.counts().sum() > 1000
+    return partition.counts().tolist(), partition.od_table().to_pylist()
+
+
+def on_one_worker(client, function, *args):
+    client.run(function, *args, workers=[min(client.nthreads())])
+
+
+def test_local_processes_give_the_same_counts(cli):
+    make_city(cli, "trips")
+    assert flows(cli, "far", "--scheduler", "processes") == flows(cli, "near")
+
+
+def test_a_cluster_gives_the_same_counts(cli, cluster):
+    make_city(cli, "fixes")
+    assert flows(cli, "far", "--scheduler", cluster.scheduler.address) == flows(cli, "near")
+    assert all(cluster.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+def test_a_worker_with_another_version_is_named(cli, cluster):
+    def set_version(version):
+        import flowprep
+
+        flowprep.__version__ = version
+
+    make_city(cli, "trips")
+    on_one_worker(cluster, set_version, "0.0.1")
+    try:
+        message = cli.refuses(
+            "flowprep", "ingest", "raw.csv", "--scheduler", cluster.scheduler.address
+        )
+    finally:
+        on_one_worker(cluster, set_version, flowprep.__version__)
+    assert f"{min(cluster.nthreads())} has flowprep 0.0.1" in message
+
+
+@pytest.mark.parametrize("hidden", ["raw.csv", "flowdata"])
+def test_a_worker_that_cannot_see_the_files_is_named(cli, cluster, hidden):
+    def hide(name):
+        import os
+
+        Path.exists = lambda path: name not in path.parts and os.access(path, os.F_OK)
+
+    make_city(cli, "trips")
+    on_one_worker(cluster, hide, hidden)
+    try:
+        message = cli.refuses(
+            "flowprep", "ingest", "raw.csv", "--scheduler", cluster.scheduler.address
+        )
+    finally:
+        on_one_worker(cluster, hide, None)
+    assert f"{min(cluster.nthreads())} cannot see" in message
+    assert hidden in message
+
+
+def test_an_unreachable_scheduler_is_named(cli, monkeypatch):
+    monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 0.5)
+    make_city(cli, "trips")
+    with socket.socket() as closed:  # ours, and not listening
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        message = cli.refuses("flowprep", "ingest", "raw.csv", "--scheduler", address)
+    assert f"No Dask scheduler answers at {address}" in message
+
+
+def test_a_worker_killed_midway_changes_no_count(cli, cluster):
+    """This one is last, as it leaves the cluster a worker short."""
+
+    def die_while_writing():
+        import os
+        import signal
+
+        from pyarrow import parquet
+
+        def write_half(table, path, **_):
+            path.write_bytes(b"PAR1 and no more")
+            os.kill(os.getpid(), signal.SIGKILL)
+
+        parquet.write_table = write_half
+
+    make_city(cli, "fixes")
+    on_one_worker(cluster, die_while_writing)
+    assert flows(cli, "far", "--scheduler", cluster.scheduler.address) == flows(cli, "near")
+    assert len(cluster.nthreads()) == 1
