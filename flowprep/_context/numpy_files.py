@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from flowprep._base.errors import FlowError
 from flowprep._context.columns import listing
 
-MAX_VALUES = 500_000_000
+MAX_VALUES = 200_000_000
 
 
 def load_array(path: Path, name: str | None, flag: str | None = None) -> NDArray[Any]:
