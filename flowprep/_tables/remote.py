@@ -55,7 +55,7 @@ def list_url(url: str) -> tuple[list[str], bool]:
             f"{name} was given with credentials or a query. Put S3 credentials in "
             "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or give a presigned https:// address."
         )
-    store = _s3(name)
+    store = _s3()
     try:
         if "*" in path:
             keys = [
@@ -112,7 +112,7 @@ def _attempt(transfer: _S3Transfer | _HttpTransfer, file: IO[bytes]) -> Exceptio
 
 class _S3Transfer:
     def __init__(self, url: str, name: str) -> None:
-        self._store = _s3(name)
+        self._store = _s3()
         self._path = url.partition("://")[2]
         self._version: str | None = None
 
@@ -173,13 +173,10 @@ class _HttpTransfer:
             sync(web.loop, release, response)
 
 
-def _s3(name: str) -> Any:
+def _s3() -> Any:
     import fsspec
 
-    try:
-        s3_class = fsspec.get_filesystem_class("s3")
-    except ImportError:
-        raise FlowError(f"Reading {name} needs s3fs: pip install 'flowprep[s3]'.") from None
+    s3_class = fsspec.get_filesystem_class("s3")
     config = {"connect_timeout": _TIMEOUT_SECONDS, "retries": {"max_attempts": 1}}
     return s3_class(config_kwargs=config, skip_instance_cache=True)
 
