@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint format docs benchmark accuracy
+.PHONY: demo test lint format docs speed accuracy
 
 # The four commands, on a copy of the synthetic sample.
 demo: $(VENV)/.installed
@@ -26,6 +26,13 @@ lint: $(VENV)/.installed-dev
 format: $(VENV)/.installed-dev
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
+
+docs: $(VENV)/.installed
+	$(BIN)/python docs/commands.py
+
+# ARGS picks cases, as in `make speed ARGS=trips`.
+speed accuracy: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks.$@ $(ARGS)
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
