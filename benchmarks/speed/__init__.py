@@ -1,0 +1,1 @@
+"""Time and peak memory of the installed commands, beside other spatial engines."""

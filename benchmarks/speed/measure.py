@@ -1,0 +1,50 @@
+"""Wall time and peak memory of whole commands, start-up included."""
+
+import json
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+# A child's peak memory starts from its parent's, so a bare interpreter stands between them.
+_LAUNCHER = """
+import json, resource, subprocess, sys, time
+began = time.perf_counter()
+done = subprocess.run(sys.argv[1:], stdout=subprocess.PIPE, text=True)
+seconds = time.perf_counter() - began
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(json.dumps([seconds, peak * (1 if sys.platform == "darwin" else 1024), done.stdout]))
+sys.exit(done.returncode)
+"""
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    gigabytes: float
+    stdout: str = ""
+
+    def __add__(self, later: "Cost") -> "Cost":
+        """One command after another."""
+        return Cost(
+            self.seconds + later.seconds, max(self.gigabytes, later.gigabytes), later.stdout
+        )
+
+
+def measure(*command: object) -> Cost:
+    words = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
+    done = subprocess.run(words, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"{' '.join(map(str, command))} failed:\n{done.stderr}")
+    seconds, peak, stdout = json.loads(done.stdout)
+    return Cost(seconds, peak / 1e9, stdout)
+
+
+def flowprep(workspace: Path, *words: object) -> Cost:
+    return measure(Path(sys.executable).with_name("flowprep"), *words, "-w", workspace, "--json")
+
+
+def median(costs: list[Cost]) -> Cost:
+    """The middle time, and the highest peak."""
+    middle = sorted(costs, key=lambda cost: cost.seconds)[len(costs) // 2]
+    return Cost(middle.seconds, max(cost.gigabytes for cost in costs), middle.stdout)
