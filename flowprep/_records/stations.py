@@ -45,8 +45,12 @@ class StationTable:
 
     @classmethod
     def read(cls, source: Any, options: Options, encoding: str | None) -> Self:
-        is_path = isinstance(source, str | os.PathLike)
-        name = printable(os.fspath(source).partition("?")[0]) if is_path else "The station table"
+        name = os.fspath(source) if isinstance(source, str | os.PathLike) else "The station table"
+        if "://" in name:
+            from flowprep._tables.remote import public_name
+
+            name = public_name(name)
+        name = printable(name)
         table, is_layer = _read(source, name, encoding)
         if not len(table):
             raise FlowError(f"{name} has no rows. Give --stations a table of ids and coordinates.")

@@ -121,7 +121,7 @@ class Field:
             return None
         points = parse_points(self.some[:40])
         if np.isfinite(points.x).sum() > points.bad.sum():
-            is_precise = np.nanmax(points.x % 1) > 0 and np.nanmax(points.y % 1) > 0
+            is_precise = all(np.any(axis > np.floor(axis)) for axis in (points.x, points.y))
             return "point" if is_precise or self.is_marked_geometry else None
         paths = parse_paths(self.some[:20])
         return "path" if np.count_nonzero(np.diff(paths.offsets)) > paths.bad.sum() else None

@@ -21,6 +21,9 @@ def find_coordinates(search: Search, prefix: str, side: str | None) -> bool:
     """Find `{prefix}lon` and `{prefix}lat` by their headers, among the columns of one side."""
     roles = {axis: prefix + axis for axis in _AXES}
     if not search.refused.isdisjoint(roles.values()):
+        for role in roles.values():  # half a place is none
+            search.refused.add(role)
+            search.reading.origins.pop(role, None)
         return False
     named = [role for role in roles.values() if search.has(role)]
     columns = [column for column in search.free if side == "any" or search.side(column) == side]

@@ -221,3 +221,8 @@ def test_durations_in_seconds(cli, long_trip):
     write("start_time,duration_sec,origin", f"{DAY} 10:00,600,1", f"{DAY} 10:00,{long_trip},1")
     cli("flowprep", "ingest", "trips.csv")
     assert (stored().end_time - stored().start_time).dt.seconds.tolist() == [600, 1075]
+
+
+def test_leaving_out_one_coordinate_leaves_out_the_place(cli):
+    flowprep.ingest(make_trips(), col={"end_lon": "end_lon", "end_lat": "none"})
+    assert [name for name in stored() if name.startswith("end")] == ["end_time", "end_id"]
