@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from flowtrain._data.dataset import WindowDataset
     from flowtrain._networks.batch import Batch, Target
-    from flowtrain._networks.contract import Clock, Needs, Network, Problem
+    from flowtrain._networks.contract import Clock, Derived, Needs, Network, Problem, Series
     from flowtrain._networks.presets import Preset, Training
     from flowtrain._runs.prediction import Prediction
     from flowtrain._runs.run import Run, open_run
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Batch",
     "Clock",
+    "Derived",
     "Needs",
     "Network",
     "Prediction",
@@ -31,6 +32,7 @@ __all__ = [
     "Problem",
     "Result",
     "Run",
+    "Series",
     "Target",
     "Training",
     "WindowDataset",
@@ -46,6 +48,7 @@ __all__ = [
 _HOMES = {
     "Batch": "_networks.batch",
     "Clock": "_networks.contract",
+    "Derived": "_networks.contract",
     "Needs": "_networks.contract",
     "Network": "_networks.contract",
     "Prediction": "_runs.prediction",
@@ -53,6 +56,7 @@ _HOMES = {
     "Problem": "_networks.contract",
     "Result": "_steps.result",
     "Run": "_runs.run",
+    "Series": "_networks.contract",
     "Target": "_networks.batch",
     "Training": "_networks.presets",
     "WindowDataset": "_data.dataset",

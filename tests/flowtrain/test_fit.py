@@ -113,6 +113,20 @@ def test_the_time_limit_leaves_room_for_the_closing_forecasts(city, monkeypatch)
     assert summary["seconds"] == pytest.approx(400, abs=16 + 18)  # one step and one validation
 
 
+def test_the_further_fit_stops_before_the_first_origin_of_the_test(city):
+    latest = []
+
+    class Watched(Linear):
+        def loss(self, batch, target):
+            slots = batch.origins[:, None] + torch.arange(3)
+            latest.append(slots[target.mask[:, :, 0, 0] > 0].max().item())
+            return super().loss(batch, target)
+
+    flowtrain.fit(city, model=Watched, horizon=3, settings={"direct": True, "refit": 1})
+    assert max(latest[: len(latest) // 2]) == 89  # validation starts at 90, and the test at 108
+    assert max(latest) == 105
+
+
 def test_a_finished_run_resumes_with_more_epochs_but_not_with_other_data(city):
     flowtrain.fit(city, model=Linear, epochs=1)
     assert len(history(flowtrain.fit(city, model=Linear, epochs=3, resume=True))) == 3

@@ -93,12 +93,15 @@ def test_refusals(tmp_path):
     assert not list(tmp_path.glob("out*"))
 
 
-def test_weather_that_has_run_out_gets_a_warning(tmp_path, caplog):
+def test_days_that_the_run_has_seen_and_weather_that_has_run_out_get_a_warning(tmp_path, caplog):
     make_city(tmp_path)
     days = pd.date_range("2024-01-01", periods=17).strftime("%Y-%m-%d")
     flowprep.enrich(tmp_path, weather=pd.DataFrame({"date": days, "rain": np.arange(17.0)}))
     flowtrain.fit(tmp_path, model=Linear, epochs=1)
     flowtrain.predict(tmp_path, network=Linear, at="2024-01-18")
+    assert "has seen what it forecasts" in caplog.text
     assert "weather ends before" not in caplog.text
+    caplog.clear()
     flowtrain.predict(tmp_path, network=Linear)
     assert "weather ends before" in caplog.text
+    assert "has seen" not in caplog.text

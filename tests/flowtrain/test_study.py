@@ -38,10 +38,12 @@ def test_a_study_resumes_and_scores_every_partition_on_the_common_regions(cli, c
 
     table = result.to_frame().set_index("partition")
     assert set(table.index) == {"grid-2x2", "grid-4x4", "self-organized-11", "mine"}
-    assert table.common_rmse.is_monotonic_increasing
+    assert table.common_validation_rmse.is_monotonic_increasing
     assert table.moran.notna().all()
     fine = table.loc["grid-4x4"]
     assert (fine.common_rmse, fine.common_skill) == pytest.approx((fine.rmse, fine.skill))
+    validation = flowtrain.open_run(name="study.grid-4x4").summary()["validation"]
+    assert fine.common_validation_rmse == pytest.approx(validation["rmse"])
     coarse = flowtrain.open_run(name="study.grid-2x2").preds
     truth = flowprep.open_partition(name="study.common").raster()[-len(coarse) :]
     error = coarse.repeat(2, 2).repeat(2, 3) / 4 - truth

@@ -12,6 +12,7 @@ from flowcli.train import _shared
 _COLUMNS = {
     "partition": "Partition",
     "regions": "Regions",
+    "common_validation_rmse": "Validation RMSE",
     "common_rmse": "Common RMSE",
     "common_skill": "Common skill",
     "rmse": "Own RMSE",
@@ -74,6 +75,7 @@ def command(as_json: bool, **arguments: Any) -> None:
         list(_COLUMNS.values()), [[row[key] for key in _COLUMNS] for row in summary["rows"]]
     )
     click.echo(
+        "Ranked by validation RMSE on the common regions; the other columns are of the test days.\n"
         "Own RMSE falls as regions shrink, so it cannot rank them. Skill is 1 - RMSE / the "
         "historical average's."
     )

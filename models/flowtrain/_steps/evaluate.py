@@ -98,6 +98,10 @@ def evaluate(
     if space == opened._scores["scored_on"] and summary["test_data"] != opened._scores["test_data"]:
         log.warning("The test period's counts have changed since run %s was fitted.", opened.name)
     if level is not None:
+        if period == "validation":
+            log.warning("Intervals are calibrated on this period, so its coverage proves nothing.")
+        if hidden is not None or settings:
+            log.info("The intervals are those calibrated without --drop and --set.")
         calibrations = calibrate(opened, partition, space, level, len(forecasts))
         for step, forecast, calibration in zip(
             summary["steps"], forecasts, calibrations, strict=True

@@ -136,11 +136,14 @@ def _check(request: Request, partition: Partition, split: Split) -> None:
             partition.name,
         )
     times = slot_times(partition, split.stop + 1)
-    if partition.learned_until is not None and partition.learned_until > times[split.test]:
-        log.warning(
-            "The regions of partition %s were learned from flows that include the test period, so "
+    if partition.learned_until is not None and partition.learned_until > times[split.validation]:
+        seen_test = bool(partition.learned_until > times[split.test])
+        log.log(
+            logging.WARNING if seen_test else logging.INFO,
+            "The regions of partition %s were learned from flows that include the %s period, so "
             "its scores may flatter. Build it with --learn-until %s.",
             partition.name,
+            "test" if seen_test else "validation",
             np.datetime_as_string(times[split.validation], "D"),
         )
 

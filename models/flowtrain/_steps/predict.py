@@ -59,6 +59,11 @@ def predict(
             f"Run {opened.name} looks {longest} slots back, and partition {data.name} has only "
             f"{history.observed.sum()} before {history.times[origin]}. Give it a longer period."
         )
+    if history.times[origin] < np.datetime64(fitted_until := opened._config["periods"]["test"]):
+        log.warning(
+            "Run %s was fitted on the days up to %s, so it has seen what it forecasts here.",
+            *(opened.name, fitted_until[:16].replace("T", " ")),
+        )
     if history.factors.run_out(origin):
         log.warning(
             "The weather ends before the forecast begins, so it is taken as average. "

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
@@ -30,13 +31,15 @@ class Common:
         partition = run._partition()
         own = evaluate(run._workspace.root, run=run.name, on=run._space).summary()
         weights = shares(shapes(partition, run._space), self._shapes)
-        one_step, split = run.forecasts()[0], run._split(partition)
+        split = self.truth.split
 
-        def spread(slots: Array) -> Array:
-            values = one_step[slots - self.truth.split.test].reshape(2 * len(slots), -1)
-            return np.asarray(weights @ values.T).T.reshape(len(slots), 2, -1)
+        def spread(period: Literal["test", "validation"], slots: Array) -> Array:
+            values = run.forecasts(period)[0, slots - split.period(period).start]
+            moved = weights @ values.reshape(2 * len(slots), -1).T
+            return np.asarray(moved).T.reshape(len(slots), 2, -1)
 
-        common = measure(self.truth, spread, Rule()).overall()
+        common = measure(self.truth, partial(spread, "test"), Rule()).overall()
+        earlier = measure(self.truth, partial(spread, "validation"), Rule("validation")).overall()
         return {
             "partition": label,
             "scheme": partition.scheme,
@@ -46,6 +49,7 @@ class Common:
             "common_rmse": common["rmse"],
             "common_mae": common["mae"],
             "common_skill": _skill(common["rmse"], self.average_rmse),
+            "common_validation_rmse": earlier["rmse"],
             "moran": mean_moran(partition, split.test, split.stop),
             "seconds": run._scores["seconds"],
             "run": run.name,

@@ -92,7 +92,7 @@ def study(
     with _keeping_current(opened):
         if name not in opened.manifest.get("studies", {}):
             # Recorded only now, so that a mistake in the flags leaves no trace.
-            flowprep.partition(root, name=f"{name}.common", **(base | period))
+            _build_common(root, f"{name}.common", base | period)
             with opened.step() as step:
                 step.manifest.setdefault("studies", {})[name] = {"key": key}
         ground = _build(root, f"{name}.common", base | period)
@@ -110,7 +110,7 @@ def study(
                 fit(root, partition=data.name, name=run, resume=resume, device=device, **training)
             rows.append(scorer.row(contender.label, open_run(root, run)))
 
-    rows.sort(key=lambda row: row["common_rmse"])
+    rows.sort(key=lambda row: row["common_validation_rmse"])  # a choice is made on validation
     about = "the zones" if common == "zones" else f"a {common} grid"
     plot = partial(plot_study, rows, about)
     files = ("study.csv", "study.png")
@@ -169,6 +169,16 @@ def _build(root: Path, name: str, options: dict[str, Any]) -> Partition:
         return flowprep.open_partition(root, name)
     log.info("Building partition %s.", name)
     return flowprep.partition(root, name=name, **options)
+
+
+def _build_common(root: Path, name: str, options: dict[str, Any]) -> None:
+    try:
+        flowprep.partition(root, name=name, **options)
+    except FlowError as error:
+        raise FlowError(
+            f"The study's common regions cannot be built (--common takes a grid size, or zones). "
+            f"`flowprep partition` says: {error}"
+        ) from None
 
 
 def _contender(

@@ -98,13 +98,16 @@ class Trainer:
         total = round(self._training.refit * self.standing.step)
         if self._average:
             self._average.restart(self._best)
+        # The first test slot is also forecast from horizon - 1 slots earlier, so those stay unseen.
+        horizon = self._network.problem.clock.horizon
+        stop = max(self._split.validation, self._split.test - (horizon - 1))
         taken = 0
         with Progress("Adding the validation days", total) as progress:
-            for origins in islice(self._batches(self._origins, 0), total):
+            for origins in islice(self._batches(self._origins[self._origins < stop], 0), total):
                 if time.monotonic() > deadline:
                     break
                 share = self._training.refit_rate * (1 - taken / total)
-                self._step(origins, self._split.test, share)
+                self._step(origins, stop, share)
                 taken += 1
                 progress.advance()
         self._network.load_state_dict(self._current_weights())
