@@ -46,7 +46,7 @@ class Settings(BranchSettings):
     gated_layers: int = 2  # convolutions, each with its HSDM block
     heads: int = 2
     blocks: int = 2
-    layers: int = 1  # in each dense block
+    layers: int = 2  # in each dense block
     growth: int = 16
     bottleneck: int = 32
     loss: Literal["mse", "l1"] = "mse"  # eq. 19; the authors' code has l1
@@ -169,8 +169,10 @@ class _GateStack(nn.Module):
         """Returns (layers, B or 1, filters, rows, cols)."""
         hidden = []
         for layer in self.layers:
-            features = layer(features, graph)  # eq. 10, 12
-            hidden.append(features.view(-1, *shape, features.shape[1]))
+            attended = layer(features, graph)
+            features = attended.relu()  # eq. 10, 12
+            # The gate is taken before the ReLU, or it could never fall below a half.
+            hidden.append(attended.view(-1, *shape, attended.shape[1]))
         return torch.stack(hidden).sigmoid().movedim(-1, 2)  # phi
 
 

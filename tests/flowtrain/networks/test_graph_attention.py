@@ -9,7 +9,7 @@ def dense_equations_10_and_11(layer, features, adjacency):
         raw = (values @ score[:, 0])[:, None] + (values @ score[:, 1])[None, :]
         logits = torch.nn.functional.leaky_relu(raw, 0.2) + adjacency.log()
         heads.append(logits.softmax(1) @ values)
-    return torch.cat(heads, dim=1).relu()
+    return torch.cat(heads, dim=1)
 
 
 def test_layer_and_gradients_equal_the_dense_equations():

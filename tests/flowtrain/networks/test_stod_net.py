@@ -5,6 +5,7 @@ import pytest
 import torch
 from scipy.sparse import diags_array
 
+from flowtrain._networks.layers.dense import DenseBlock
 from flowtrain._networks.stod_net import STODNet
 from support.networks import forecast, rebuilt, tells_apart, with_lags
 from support.problems import problem_and_batch
@@ -58,3 +59,29 @@ def test_without_od_it_is_the_basic_variant():
     assert "Basic" in without.notes[0]
     assert "no OD" in without.notes[0]
     assert torch.equal(forecast(without, batch), forecast(basic, batch))
+
+
+@pytest.mark.parametrize("variant", ["full", "orfl"])
+def test_only_feature_transfer_carries_od_past_the_convolutions(variant):
+    network, batch, _ = problem_and_batch(STODNet, {"variant": variant})
+    for weight in network.branches["closeness"].convs.parameters():
+        weight.data.zero_()
+    assert tells_apart(network, batch, rerouted(batch)) == (variant == "full")
+
+
+def test_a_gate_can_close_as_well_as_open():
+    network, _, _ = problem_and_batch(STODNet)
+    gates = network.branches["trend"].static(*network.static(), (3, 5))
+    assert 0 < gates.min() < 0.4 < 0.6 < gates.max() < 1
+
+
+def test_dense_layers_read_all_earlier_channels_and_gate_their_own():
+    torch.manual_seed(0)
+    block, maps = DenseBlock(4, layers=2, growth=3, bottleneck=6).eval(), torch.randn(2, 4, 3, 5)
+    expected = maps
+    for *convolutions, gate in block.layers:
+        new = torch.nn.Sequential(*convolutions)(expected)  # eq. 16
+        first, _, second, _ = gate.gate
+        shares = second(first(new.mean((2, 3))).relu()).sigmoid()  # eq. 17
+        expected = torch.cat([expected, new * shares[..., None, None]], dim=1)
+    torch.testing.assert_close(block(maps), expected)

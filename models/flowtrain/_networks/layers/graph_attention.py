@@ -38,7 +38,7 @@ class GraphAttention(nn.Module):
         self.score = nn.Parameter(torch.randn(heads, width, 2) * width**-0.5)
 
     def forward(self, features: Tensor, graph: WeightedGraph) -> Tensor:
-        """Map (nodes, in_channels) to (nodes, out_channels)."""
+        """Map (nodes, in_channels) to (nodes, out_channels): eq. 10 before its activation."""
         edges = graph.edges
         by_head = self.project(features).chunk(len(self.score), dim=1)
         heads = []
@@ -51,4 +51,4 @@ class GraphAttention(nn.Module):
             )
             weights = (scores - highest.index_select(0, edges.node)).exp() * graph.weights
             heads.append(neighbour_mean(values, weights, edges))
-        return torch.cat(heads, dim=1).relu()  # eq. 10, 12
+        return torch.cat(heads, dim=1)
