@@ -35,3 +35,22 @@ def idle_parameters(network, batch, target):
     network.train().loss(batch, target).backward()
     named = network.named_parameters()
     return [name for name, weight in named if weight.grad is None or not weight.grad.any()]
+
+
+def saved_bytes(function, *arguments):
+    """The memory that a call keeps for its backward pass."""
+    saved = {}
+
+    def note(tensor):
+        saved[tensor.data_ptr()] = tensor
+        return tensor
+
+    with torch.autograd.graph.saved_tensors_hooks(note, lambda tensor: tensor):
+        function(*arguments)
+    return sum(tensor.nbytes for tensor in saved.values())
+
+
+def steps_read(output, features):
+    """Which positions along the last dimension of `features` have any effect on `output`."""
+    (gradient,) = torch.autograd.grad(output.sum(), features, retain_graph=True)
+    return gradient.abs().flatten(0, -2).sum(0).nonzero().flatten().tolist()

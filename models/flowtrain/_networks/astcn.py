@@ -1,9 +1,9 @@
-"""ASTCN: causal attention and strided causal 3-D convolutions over a week of history.
+"""ASTCN: "An Attentive Spatial-Temporal Convolutional Network for Flow Prediction".
 
 Equation numbers are the paper's. It gives no channel counts, and no size for the two convolutions
-that end a block: ours are 1x1, and the channels double as the steps halve. Attention is scaled by
-the square root of a head's width. The output is a tanh with a bias per cell, as in the other raster
-networks, and inputs are scaled as `Scale` describes.
+that end a block: ours are 1x1, and the channels double in every second block. Attention is scaled
+by the square root of a head's width. The output is a tanh with a bias per cell, as in the other
+raster networks, and inputs are scaled as `Scale` describes.
 """
 
 from __future__ import annotations

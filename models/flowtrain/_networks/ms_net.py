@@ -43,6 +43,7 @@ _GRAPH_SOURCES = {
 class Settings:
     graph: Literal["auto", "links", "contiguity", "roads", "od"] = "auto"
     days: int = 3  # P, with today
+    first_day: int = 0  # 1 leaves out today, and 2 yesterday too (Fig. 11)
     window: int = 6  # T, slots of each day
     shift: int = 1  # slots by which the earlier days are read later than in the paper
     width: int = 32
@@ -56,14 +57,14 @@ class Settings:
     pois: bool = True
 
     def __post_init__(self) -> None:
-        require_at_least(self, days=1, window=1, shift=0, width=1, head_width=1)
-        require_at_least(self, layers=1, hops=1, dilation=1)
+        require_at_least(self, first_day=0, days=self.first_day + 1, window=1, shift=0)
+        require_at_least(self, width=1, head_width=1, layers=1, hops=1, dilation=1)
 
 
 class MSNet(BudgetedNetwork):
     presets: ClassVar[Mapping[str, Preset]] = {
         "compact": Preset(
-            Settings(), compact_training(epochs=12, batch_size=16, learning_rate=5e-3)
+            Settings(), compact_training(epochs=16, batch_size=16, learning_rate=5e-3)
         ),
         "paper": Preset(
             Settings(shift=0, width=12),
@@ -74,7 +75,7 @@ class MSNet(BudgetedNetwork):
     @classmethod
     def needs(cls, settings: Settings, clock: Clock) -> Needs:
         lags = {}
-        for day in range(settings.days):
+        for day in range(settings.first_day, settings.days):
             newest = max(1, day * clock.day + 1 - settings.shift)
             lags[f"day{day}"] = range(newest + settings.window - 1, newest - 1, -1)
         return Needs(

@@ -1,4 +1,4 @@
-"""TODE: a neural ordinary differential equation in place of ST-ResNet's residual units.
+"""TODE: "Urban flow prediction with spatial-temporal neural ODEs".
 
 Equation numbers are the paper's. It gives no step count, group count or factor widths: ours are
 chosen so that the `paper` preset has the published 0.76M (GN) and 1.55M (LN) parameters on 32x32
@@ -43,7 +43,8 @@ class Settings(BranchSettings):
     solver: Literal["euler", "rk4"] = "euler"
     steps: int = 2
     gradients: Literal["dto", "backprop"] = "dto"
-    factors: bool = True  # False is the paper's TODE-noF
+    factors: bool = True  # False removes both factor networks (Table 8)
+    extrinsic: bool = True  # False keeps only the calendar: TODE-noF (Table 6)
     fusion: Literal["late", "early"] = "late"  # early: one branch reads all lags (Table 9)
     dropout: float = 0.1  # in the factor networks
 
@@ -74,9 +75,8 @@ class TODE(BudgetedNetwork):
 
     @classmethod
     def needs(cls, settings: Settings, clock: Clock) -> Needs:
-        return Needs(  # eq. 5
-            "raster", settings.lags(clock), holidays=settings.factors, factors=settings.factors
-        )
+        extrinsic = settings.factors and settings.extrinsic
+        return Needs("raster", settings.lags(clock), holidays=extrinsic, factors=extrinsic)  # eq. 5
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)

@@ -2,18 +2,13 @@ import pytest
 import torch
 
 from flowtrain._networks.layers.causal import CausalAttention, CausalConv3d, padding_plan
+from support.networks import steps_read
 
 
 def test_algorithm_1_on_a_week_of_hours():
     expected = [(0, 84), (0, 42), (0, 21), (1, 11), (1, 6), (0, 3), (1, 2), (0, 1)]
     assert padding_plan(168, 2) == expected
     assert padding_plan(1, 2) == []
-
-
-def steps_read(output, features):
-    """Which input steps have any effect on `output`."""
-    (gradient,) = torch.autograd.grad(output.sum(), features, retain_graph=True)
-    return gradient.abs().flatten(0, -2).sum(0).nonzero().flatten().tolist()
 
 
 @pytest.mark.parametrize("stride", [2, 3, 4])

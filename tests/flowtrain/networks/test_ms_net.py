@@ -51,3 +51,18 @@ def test_reads_weather_holidays_and_pois():
     moved = rebuilt(network, pois=pois.flip(0))
     assert not torch.equal(forecast(moved, batch), forecast(network, batch))
     assert idle_parameters(network, batch, target) == []
+
+
+def test_pois_enter_as_shares_of_each_category_and_of_all():
+    network, _, _ = problem_and_batch(MSNet, shape=(1, 2))
+    network = rebuilt(network, pois=torch.tensor([[1.0, 0, 4], [3, 0, 0]]))
+    expected = torch.tensor([[1 / 4, 0, 1, 5 / 8], [3 / 4, 0, 0, 3 / 8]])
+    torch.testing.assert_close(network.pois.shares, 2 * expected)
+
+
+def test_the_first_layer_skips_to_the_last():
+    network, _, _ = problem_and_batch(MSNet)
+    stack, flows = network.days["day0"], torch.randn(2, 15, 12)
+    second, third, fourth = stack.rest
+    first = stack.first(flows)
+    torch.testing.assert_close(stack(flows), fourth(third(second(first)) + first))

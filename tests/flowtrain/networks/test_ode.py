@@ -5,6 +5,7 @@ import torch
 from torch import nn
 
 from flowtrain._networks.layers.ode import integrate
+from support.networks import saved_bytes
 
 
 class Logistic(nn.Module):
@@ -41,15 +42,7 @@ def test_gradients_equal_plain_backpropagation(solver):
 def states_kept(solver, gradients, steps):
     """The memory saved for the backward pass, in units of one state."""
     field, state = field_and_state()
-    saved = {}
-
-    def note(tensor):
-        saved[tensor.data_ptr()] = tensor
-        return tensor
-
-    with torch.autograd.graph.saved_tensors_hooks(note, lambda tensor: tensor):
-        integrate(field, state, steps, solver, gradients)
-    return sum(tensor.nbytes for tensor in saved.values()) / state.nbytes
+    return saved_bytes(integrate, field, state, steps, solver, gradients) / state.nbytes
 
 
 @pytest.mark.parametrize(("solver", "evaluations"), [("euler", 1), ("rk4", 4)])

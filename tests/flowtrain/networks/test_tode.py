@@ -3,9 +3,10 @@ from dataclasses import replace
 import pytest
 import torch
 
+import flowtrain
 from flowtrain._networks.tode import TODE
-from support.networks import forecast, rebuilt, tells_apart, with_context
-from support.problems import problem_and_batch
+from support.networks import forecast, rebuilt, saved_bytes, tells_apart, with_context
+from support.problems import make_city, problem_and_batch
 
 
 @pytest.mark.parametrize(("norm", "millions"), [("group", 0.76), ("layer", 1.55)])
@@ -16,12 +17,15 @@ def test_paper_preset_has_the_published_size_on_taxibj(norm, millions):
     assert round(sum(weight.numel() for weight in network.parameters()) / 1e6, 2) == millions
 
 
-def test_the_whole_networks_gradients_equal_plain_backpropagation():
-    gradients = []
+def test_the_whole_networks_gradients_equal_plain_backpropagation_in_less_memory():
+    gradients, memory = [], []
     for kind in ("dto", "backprop"):
-        network, batch, target = problem_and_batch(TODE, {"gradients": kind, "dropout": 0})
+        settings = {"gradients": kind, "dropout": 0, "steps": 6}
+        network, batch, target = problem_and_batch(TODE, settings)
+        memory.append(saved_bytes(network.loss, batch, target))
         gradients.append(torch.autograd.grad(network.loss(batch, target), [*network.parameters()]))
     torch.testing.assert_close(*gradients)
+    assert memory[0] < memory[1] / 2
 
 
 def test_fewer_steps_at_forecast_time_trade_accuracy():
@@ -45,3 +49,21 @@ def test_calendar_and_weather_pass_separate_networks():
         changed = network.factor_maps(other.context) != network.factor_maps(dry.context)
         assert changed.any((0, 2, 3)).tolist() == expected
         assert tells_apart(network, dry, other)
+
+
+def test_a_stored_run_can_be_scored_with_another_solver_or_step_count(tmp_path):
+    make_city(tmp_path)
+    flowtrain.fit(tmp_path, model="tode", settings={"max_steps": 3, "filters": 8})
+    changes = [{}, {"steps": 1}, {"solver": "rk4"}, {}]
+    scores = [flowtrain.evaluate(tmp_path, settings=change).summary() for change in changes]
+    errors = [score["metrics"]["rmse"] for score in scores]
+    assert len(set(errors)) == 3
+    assert errors[0] == errors[3]
+
+
+def test_without_extrinsic_factors_it_keeps_the_calendar():
+    network, batch, _ = problem_and_batch(TODE, {"extrinsic": False})
+    needs = network.needs(network.settings, network.problem.clock)
+    assert not needs.factors
+    assert not needs.holidays
+    assert tells_apart(network, batch, with_context(batch, weekday=(batch.context.weekday + 1) % 7))

@@ -14,7 +14,7 @@ ABLATIONS = {
     "st-resnet": ["factors=false"],
     "astcn": ["attention=false", "factors=false", "padding=false", "stride=3", "history=1"],
     "tode": ["norm=layer", "solver=rk4", "factors=false", "fusion=early", "gradients=backprop"],
-    "ms-net": ["fusion=weighted", "fusion=average", "holidays=false", "dilation=2", "graph=od"],
+    "ms-net": ["fusion=weighted", "fusion=average", "holidays=false", "first_day=1", "graph=od"],
     "stod-net": ["variant=basic", "variant=orfl", "beta=0", "beta=1", "loss=l1"],
 }
 VARIANTS = [(model, "paper", "") for model in MODELS] + [
