@@ -8,7 +8,6 @@ from typing import Any
 
 import distributed
 
-from flowprep import __version__
 from flowprep._base.errors import FlowError
 from flowprep._base.progress import Progress
 
@@ -127,11 +126,12 @@ class Cluster:
     def _check_versions(self) -> None:
         # A nested function travels by value, so it also runs where flowprep is missing.
         def version() -> str | None:
+            from importlib import import_module
+
             try:
-                import flowprep
+                return str(import_module("flowprep").__version__)
             except ImportError:
                 return None
-            return flowprep.__version__
 
         try:
             self._client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
@@ -141,10 +141,10 @@ class Cluster:
                 f"Start some with `dask worker {self._address}`."
             ) from None
         for worker, theirs in self._ask_workers(version).items():
-            if theirs != __version__:
+            if theirs != version():
                 has = f"flowprep {theirs}" if theirs else "no flowprep"
                 raise FlowError(
-                    f"The worker at {worker} has {has}, and this is flowprep {__version__}. "
+                    f"The worker at {worker} has {has}, and this is flowprep {version()}. "
                     "Install the same version on every worker."
                 )
 
