@@ -32,9 +32,9 @@ MODELS = {
     "stod-net": Entry(
         "stod_net", "STODNet", "raster", "STOD-Net: convolutions gated by OD and road graphs"
     ),
-    "arima": Entry("arima", "Arima", "regions", "Seasonal ARIMA for each region, from statsmodels"),
+    "arima": Entry("arima", "Arima", "regions", "ARIMA for each region, around its daily profile"),
 }
-DEFAULT_MODEL = "deflow"
+DEFAULT_MODEL = "pulse"
 
 
 def find_network(model: str) -> type[Network]:

@@ -1,0 +1,140 @@
+"""The series that Pulse reads, derived once from a history.
+
+Counts are kept as square roots, in which Poisson noise has about one size at every volume. Series
+by region are (slots, regions, 2) in half precision.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from scipy.sparse import csr_array
+from torch import Tensor
+
+from flowtrain._networks.contract import Clock, Series
+from flowtrain._networks.pulse.profiles import Days, centred_mean, running_mean, seasonal_profiles
+
+_BLOCK_VALUES = 1 << 20  # bounds the temporary arrays
+_LEVEL_DAYS = (1 / 24, 1 / 6, 1.0)  # half-lives of the recent level
+_SMOOTHING_MINUTES = 90
+AHEAD = 2  # profiles are read up to this many slots after the one to forecast
+
+
+class Tape:
+    """Profiles for every slot, and for the observed slots how the counts departed from them.
+
+    A profile's row is known a day ahead (`smooth`: `reach` slots less). A departure's row is known
+    once its slot is over; row 0 stands for "nothing observed yet" and is zero.
+    """
+
+    def __init__(
+        self,
+        series: Series,
+        clock: Clock,
+        mean: Tensor,
+        ranked: Tensor,
+        graphs: Sequence[csr_array],
+    ) -> None:
+        """`ranked` lists the regions that had flow in the training period, busiest first."""
+        newcomers = series.counts.amax((0, 1)) > 0
+        newcomers[ranked] = False
+        self.regions = torch.cat([ranked, newcomers.nonzero()[:, 0]])  # the others stay at zero
+        self.usual = mean.T[self.regions]  # (regions, 2) trips per slot in the training period
+        self.clock, self.reach = clock, _SMOOTHING_MINUTES // clock.slot_minutes
+        self.days = Days.of(series, clock.day, beyond=max(clock.day, AHEAD))
+        self.slots = torch.cat([torch.tensor([-1]), series.observed.nonzero()[:, 0]])  # of the rows
+        self.calendar = series.weekday, series.holiday
+
+        def empty(rows: int) -> Tensor:
+            return torch.zeros(rows, len(self.regions), 2, dtype=torch.float16)
+
+        slots, rows = self.days.slots, len(self.slots)
+        self.expected, self.smooth = empty(slots), empty(slots)
+        self.weekday_gap, self.last_gap = empty(slots), empty(slots)
+        self.yesterday = empty(slots)
+        self.surprise, self.levels = empty(rows), [empty(rows) for _ in _LEVEL_DAYS]
+        self.daily_mean = torch.zeros(len(self.days.kind), len(self.regions), 2)
+        self.first_flow = torch.zeros(len(self.regions), dtype=torch.long)  # a row
+        self._city = torch.zeros(2, slots, 2)  # the counts and their profile, over `ranked`
+        # Newcomers get blocks of their own, so that they cannot change any other region's rounding.
+        for block in _blocks(0, len(ranked), slots):
+            self._city += self._derive_regions(series, block)
+        for block in _blocks(len(ranked), len(self.regions), slots):
+            self._derive_regions(series, block)
+        self._derive_city(len(ranked))
+        self.nearby = [self._spread(graph, len(ranked), empty(rows)) for graph in graphs]
+
+    def known(self, slots: Tensor, origins: Tensor, lead: int) -> Tensor:
+        """Replace each profile row that is not known at its origin by one whole weeks earlier."""
+        week = self.clock.week
+        weeks = (slots - lead - origins).div(week, rounding_mode="floor").add(1).clamp(min=0)
+        return (slots - weeks * week).clamp(min=0)
+
+    def _derive_regions(self, series: Series, block: slice) -> Tensor:
+        counts = series.counts[:, :, self.regions[block]].mT.contiguous()
+        profiles = seasonal_profiles(counts, self.days)
+        expected = (profiles.day_type + profiles.weekday) / 2
+        root = expected.sqrt()
+        self.expected[:, block] = root
+        self.smooth[:, block] = centred_mean((profiles.any_day + expected) / 2, self.reach).sqrt()
+        self.weekday_gap[:, block] = profiles.weekday.sqrt() - profiles.day_type.sqrt()
+        self.last_gap[:, block] = profiles.last_alike.sqrt() - root
+        self.daily_mean[:, block], self.support = profiles.daily_mean, profiles.support
+
+        seen = self.slots[1:]
+        actual = counts[seen]
+        # Without any earlier day nothing was expected, and the first day would seem a huge surge.
+        usual = expected[seen].where(self.support[seen, :1, None] > 0, actual)
+        self.surprise[1:, block] = actual.sqrt() - usual.sqrt()
+        self.yesterday[seen + self.clock.day, block] = (
+            actual.sqrt() - root[seen + self.clock.day]
+        ).half()
+        floor = 0.1 * self.usual[block].mean(1, keepdim=True) + 0.15
+        for level, days in zip(self.levels, _LEVEL_DAYS, strict=True):
+            level[1:, block] = self._level(actual, usual, floor, days)
+        self.first_flow[block] = (actual.sum(2).cumsum(0) == 0).sum(0) + 1
+        return torch.stack([self.days.unfold(self.days.fold(counts.sum(1))), expected.sum(1)])
+
+    def _derive_city(self, members: int) -> None:
+        seen = self.slots[1:]
+        actual, usual = self._city[:, seen]
+        usual = usual.where(self.support[seen, :1] > 0, actual)
+        floor = 0.02 * self.usual[:members].sum(0) + 1
+        self.city_surprise = torch.zeros(len(self.slots), 2)
+        self.city_surprise[1:] = _log_ratio(actual, usual, floor)
+        self.city_levels = torch.zeros(len(self.slots), 2 * len(_LEVEL_DAYS))
+        self.city_levels[1:] = torch.cat(
+            [self._level(actual, usual, floor, days) for days in _LEVEL_DAYS], 1
+        )
+
+    def _spread(self, graph: csr_array, members: int, out: Tensor) -> Tensor:
+        """The surprise in the weighted sum over each region's neighbours."""
+        order = self.regions.numpy()
+        weights = graph[order][:, order[:members]]
+        scale = torch.from_numpy(weights @ self.usual[:members].mean(1).numpy() + 1).sqrt()[:, None]
+        for block in _blocks(1, len(self.slots), len(order)):
+            root = self.expected[self.slots[block], :members].float()
+            pair = torch.stack([root + self.surprise[block, :members], root]).square()
+            columns = pair.permute(2, 0, 1, 3).reshape(members, -1).numpy()
+            sums = torch.from_numpy(np.asarray(weights @ columns, np.float32))
+            actual, usual = sums.view(len(order), 2, -1, 2).permute(1, 2, 0, 3)
+            out[block] = (actual.sqrt() - usual.sqrt()) / scale
+        return out
+
+    def day_of(self, slots: Tensor) -> Tensor:
+        return (slots + self.days.first) // self.clock.day
+
+    def _level(self, actual: Tensor, usual: Tensor, floor: Tensor, days: float) -> Tensor:
+        half_life = days * self.clock.day
+        return _log_ratio(running_mean(actual, half_life), running_mean(usual, half_life), floor)
+
+
+def _log_ratio(actual: Tensor, usual: Tensor, floor: Tensor) -> Tensor:
+    return ((actual + floor) / (usual + floor)).log()
+
+
+def _blocks(start: int, stop: int, width: int) -> list[slice]:
+    size = max(1, _BLOCK_VALUES // (2 * width))
+    return [slice(first, min(first + size, stop)) for first in range(start, stop, size)]
