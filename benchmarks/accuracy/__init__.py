@@ -1,0 +1,1 @@
+"""Forecast accuracy on public data. See docs/accuracy.md."""
