@@ -24,7 +24,7 @@ from flowprep._base.plots import save_figure
 from flowprep._exchange.folders import replacing_files
 from flowprep._exchange.forecasts import open_forecast
 from flowprep._exchange.layers import layer_of, write_layer
-from flowprep._exchange.layout import CHANNELS, Layout
+from flowprep._exchange.layout import CHANNELS, Layout, warn_if_stale
 from flowprep._exchange.period import choose_slots, finished, slot_position, slot_time, span
 from flowprep._flows.partition import Partition, open_partition
 from flowprep._workspace.workspace import Workspace
@@ -116,6 +116,7 @@ def lisa(
         forecast, layout = None, Layout.of(open_partition(store, partition), on)
         within = range(len(layout.partition.times))
     flows = layout.partition
+    warn_if_stale(flows)
     slots = choose_slots(flows, within, from_, to)
     if at is not None:
         slots = _one_slot(flows, slots, at)

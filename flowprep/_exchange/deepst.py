@@ -41,7 +41,7 @@ def write_deepst(selection: Selection, path: Path) -> None:
             dropped += values[~observed[place], 1].sum()
     if missing := len(observed) - len(times):
         log.info(
-            "%s slots that were not observed are left out, as DeepST marks gaps. "
+            "Slots that were not observed (%s) are left out, as DeepST marks gaps. "
             "They hold an outflow of %s.",
             f"{missing:,}",
             f"{dropped:,.0f}",

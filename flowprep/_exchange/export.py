@@ -12,7 +12,7 @@ from flowprep._base.errors import FlowError
 from flowprep._base.outputs import replacing
 from flowprep._exchange.folders import replacing_files
 from flowprep._exchange.forecasts import open_forecast
-from flowprep._exchange.layout import Layout
+from flowprep._exchange.layout import Layout, warn_if_stale
 from flowprep._exchange.od import slots_in_hours
 from flowprep._exchange.period import choose_slots
 from flowprep._exchange.selection import Selection
@@ -114,6 +114,7 @@ def export(
         forecast, layout = None, Layout.of(open_partition(store, partition), on)
         within = range(len(layout.partition.times))
     flows = layout.partition
+    warn_if_stale(flows)
     slots = choose_slots(flows, within, from_, to)
     in_hours = None if hours is None else slots_in_hours(flows, hours)
     selection = Selection(layout, slots, forecast, in_hours)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,8 @@ from flowprep._exchange.period import blocks
 from flowprep._flows.partition import Partition
 from flowprep._regions.grid import Grid
 from flowprep._regions.regions import Regions, cell_regions
+
+log = logging.getLogger("flowprep")
 
 CHANNELS = ("inflow", "outflow")
 
@@ -75,6 +78,15 @@ class Layout:
 
     def blocks(self, slots: range) -> Iterator[range]:
         return blocks(slots, 2 * max(len(self.regions), len(self.partition.regions)))
+
+
+def warn_if_stale(partition: Partition) -> None:
+    if partition.stale:
+        log.warning(
+            "Partition %s is stale: records were ingested after it was counted. "
+            "`flowprep partition --update` counts them.",
+            partition.name,
+        )
 
 
 def raster_grid(partition: Partition) -> Grid:

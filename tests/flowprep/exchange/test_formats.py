@@ -75,12 +75,16 @@ def test_netcdf_of_an_array_without_a_place_has_rows_and_columns(cli):
 
 
 def test_deepst_numbers_slots_from_1_and_leaves_gaps(cli, cells):
-    assert "1 slots" in cli("flowprep", "export", "raster", "-o", "r.h5").stderr
+    assert "not observed (1)" in cli("flowprep", "export", "raster", "-o", "r.h5").stderr
     with h5py.File("r.h5") as file:
         assert (file["data"][:] == FLOWS[OBSERVED]).all()
         dates = file["date"][:].tolist()
     assert dates[4:6] == [b"2024010105", b"2024010107"]
     assert dates[46:48] == [b"2024010148", b"2024010201"]
+    cli("flowprep", "import", "r.h5", "--channels", "inflow,outflow", "--slot", "30min")
+    back = flowprep.open_partition()
+    assert back.scheme == "imported" and (back.observed[:60] == OBSERVED).all()
+    assert (back.raster(0, 60)[OBSERVED] == FLOWS[OBSERVED]).all()
 
 
 def test_a_forecast_goes_into_the_raster_formats(cli, cells):
