@@ -15,11 +15,16 @@ from flowprep import __version__
 from flowprep._analysis import mapping
 from flowprep._analysis.report.packing import Json, Steps, duration
 from flowprep._analysis.report.quality import quality_section
-from flowprep._analysis.report.sections import clusters_section, flows_section, forecast_section
+from flowprep._analysis.report.sections import (
+    clusters_section,
+    flows_section,
+    forecast_section,
+    regions_with_flow,
+)
 from flowprep._base.errors import FlowError
 from flowprep._base.outputs import replacing
 from flowprep._exchange.forecasts import Forecast, open_forecast
-from flowprep._exchange.layout import Layout
+from flowprep._exchange.layout import Layout, warn_if_stale
 from flowprep._exchange.period import choose_slots, finished, period_name
 from flowprep._flows.partition import Partition, open_partition
 from flowprep._workspace.workspace import Workspace
@@ -82,6 +87,7 @@ def report(
     else:
         forecast = _latest_forecast(open_partition(store, partition))
     flows = forecast.layout.partition if forecast else open_partition(store, partition)
+    warn_if_stale(flows)
     layout = Layout.of(flows, "regions")
     slots = choose_slots(flows, range(len(flows.times)), from_, to)
     analysed, period = (
@@ -96,11 +102,14 @@ def report(
 
     with replacing(path, overwrite or output is None) as draft:
         clusters = clusters_section(analysed, period, forecast)
+        used = regions_with_flow(layout, slots)
         for halvings in range(6):  # large or noisy counts pack less well than most
-            steps = Steps.within(_FLOW_BUDGET >> halvings, layout, slots)
+            steps = Steps.within(_FLOW_BUDGET >> halvings, layout, used, slots)
             data = {"flows": flows_section(steps), "forecast": None, "clusters": clusters}
             if forecast is not None:
-                test = Steps.within(_FORECAST_BUDGET >> halvings, analysed, period)
+                test = Steps.within(
+                    _FORECAST_BUDGET >> halvings, analysed, analysed.covered, period
+                )
                 data["forecast"] = forecast_section(forecast, test)
             size = draft.write_bytes(_render(data, layout, slots, title).encode())
             if size <= MAX_BYTES:

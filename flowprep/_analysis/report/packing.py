@@ -19,6 +19,7 @@ from flowprep._regions.arrays import Floats
 Json = dict[str, Any]
 
 _ROUND_MINUTES = (5, 10, 15, 30, 60, 120, 180, 240, 360, 720)
+_MAX_STEPS = 20_000  # over a year of half hours; a longer series is slow to draw
 
 
 def pack(values: ArrayLike, precision: float = 0.01) -> Json:
@@ -39,20 +40,21 @@ def duration(minutes: int) -> str:
 
 @dataclass(frozen=True)
 class Steps:
-    """A period cut into steps of `size` slots: the positions of a time slider."""
+    """A period cut into steps of `size` slots, for the regions or cells at the positions `kept`."""
 
     layout: Layout
+    kept: NDArray[np.int64]
     slots: range
     size: int
 
     @classmethod
-    def within(cls, budget: int, layout: Layout, slots: range) -> Steps:
+    def within(cls, budget: int, layout: Layout, kept: NDArray[np.int64], slots: range) -> Steps:
         """The shortest round steps at which steps times regions stays within `budget`."""
         slot = layout.partition.slot_minutes
-        least = math.ceil(len(slots) / max(budget // len(layout.covered), 1))
+        least = math.ceil(len(slots) / min(max(budget // len(kept), 1), _MAX_STEPS))
         lengths = [slot, *_ROUND_MINUTES, *(days * MINUTES_PER_DAY for days in (1, 7, 14, 28))]
         fitting = (length // slot for length in lengths if not length % slot)
-        return cls(layout, slots, next((size for size in fitting if size >= least), least))
+        return cls(layout, kept, slots, next((size for size in fitting if size >= least), least))
 
     def __len__(self) -> int:
         return math.ceil(len(self.slots) / self.size)
@@ -62,14 +64,12 @@ class Steps:
         return self.size * self.layout.partition.slot_minutes
 
     def sums(self, read: Callable[[range], NDArray[Any]]) -> Floats:
-        """What `read` gives for blocks of slots, summed by step, as (2, covered, steps)."""
-        sums = np.zeros((len(self), 2, len(self.layout.covered)))
+        """What `read` gives for blocks of slots, summed by step, as (2, kept, steps)."""
+        sums = np.zeros((len(self), 2, len(self.kept)))
         for block in self.layout.blocks(self.slots):
             step = (np.array(block) - self.slots.start) // self.size
             numbers, firsts = np.unique(step, return_index=True)
-            sums[numbers] += np.add.reduceat(
-                read(block)[:, :, self.layout.covered], firsts, 0, float
-            )
+            sums[numbers] += np.add.reduceat(read(block)[:, :, self.kept], firsts, 0, float)
         return sums.transpose(1, 2, 0)
 
     def describe(self) -> Json:
@@ -78,6 +78,7 @@ class Steps:
         return {
             "start": str(partition.times[self.slots.start]),
             "count": len(self),
+            "kept": pack(np.searchsorted(self.layout.covered, self.kept)),
             "minutes": self.minutes,
             "name": duration(self.minutes),
             "size": self.size,

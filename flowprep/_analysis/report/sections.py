@@ -28,12 +28,21 @@ _BUSIEST_TIES = 8
 _PLOTTED_PAIRS = 2_000
 
 
+def regions_with_flow(layout: Layout, slots: range) -> NDArray[np.int64]:
+    """Only these need a series. A city's zones often reach far beyond its bikes or taxis."""
+    used = np.arange(len(layout.regions)) == 0  # never none
+    for block in layout.blocks(slots):
+        used |= layout.read(block).any(axis=(0, 1))
+    return np.flatnonzero(used)
+
+
 def flows_section(steps: Steps) -> Json:
     partition = steps.layout.partition
     sums = steps.sums(steps.layout.read)
+    totals = np.bincount(steps.kept, sums.sum(axis=(0, 2)), len(steps.layout.regions))
     od = partition.od_matrix(steps.slots.start, steps.slots.stop) if partition.has_od else None
     return {
-        "map": outlines(steps.layout, sums.sum(axis=(0, 2))),
+        "map": outlines(steps.layout, totals.astype(float)),
         "steps": steps.describe(),
         "values": pack(sums, _precision(sums)),
         "totals": sums.sum(axis=(1, 2)).tolist(),

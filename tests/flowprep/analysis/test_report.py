@@ -95,6 +95,11 @@ def test_no_vehicle_id_file_name_or_reject_text_leaves_the_workspace(cli):
     assert "Rows read from 1 file 41 Kept 40 Rejected: a time cannot be read 1" in text
     assert "Ends outside every region" in text
 
+    fixes.assign(vehicle="later").to_csv("more.csv", index=False)
+    cli("flowprep", "ingest", "more.csv")
+    assert "stale" in cli("flowprep", "export", "flows", "-o", "old.csv").stderr
+    assert "stale" in cli("flowprep", "report").stderr and "out of date" in page_text()
+
 
 def test_bad_requests_are_refused(cli, monkeypatch):
     assert "flowprep partition" in cli.refuses("flowprep", "report")

@@ -114,6 +114,14 @@ def test_slider_click_and_forecast_show_the_stored_values(open_report):
     assert drawn(page, "forecast-series")[1] == pytest.approx(pred[:, 0, row, col], abs=0.01)
     assert "high-high" in page.inner_text("#clusters-pred .legend")
 
+    point_at(page, "pred-map", 0.3, 0.4)
+    page.mouse.down()
+    point_at(page, "pred-map", 0.55, 0.6)
+    page.mouse.up()
+    page.wait_for_function("() => !document.querySelector('.dragcover')")
+    assert point_at(page, "truth-map", 0.55, 0.6)[0] == cell  # the maps moved together
+    assert page.inner_text("#forecast-title").endswith(cell)  # and a drag is no click
+
 
 @pytest.mark.parametrize("kind", ["points", "lines", "none"])
 def test_regions_without_area_can_be_clicked(open_report, kind):
@@ -124,6 +132,7 @@ def test_regions_without_area_can_be_clicked(open_report, kind):
     }
     frame = geopandas.GeoDataFrame(geometry=shapes[kind], crs=4326) if kind in shapes else None
     counts = np.arange(4 * 2 * 9).reshape(4, 2, 9) * [[0], [1]]
+    counts[:, :, 2] = 0  # a region without flow has no series in the page
     make_partition("flowdata", counts, zones=frame, channels=["outflow"])
     page = open_report()
     point_at(page, "flows-map", 0.49 if kind == "none" else 0.5)

@@ -5,9 +5,14 @@ const MINUTE = 60000;
 const DAY = 1440 * MINUTE;
 
 const byId = (id) => document.getElementById(id);
-const sum = (values) => values.reduce((total, value) => total + value, 0);
 const range = (count) => Array.from({ length: count }, (_, index) => index);
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
+
+function sum(values) {
+  let total = 0;
+  for (let i = 0; i < values.length; i++) total += values[i];
+  return total;
+}
 
 /** The inverse of `pack` in packing.py. */
 async function unpack({ unit, packed }) {
@@ -38,32 +43,35 @@ function part(values, count, index) {
   return values.subarray(index * length, (index + 1) * length);
 }
 
-/** Values by channel, region and step. */
+/** Values by channel, region and step. Regions that `steps.kept` leaves out are all zero. */
 class Cube {
-  constructor(values, steps) {
-    this.values = values;
-    this.steps = steps;
-    this.regions = values.length / 2 / steps;
+  constructor(values, steps, regions) {
+    Object.assign(this, { values, regions, steps: steps.count, kept: steps.kept });
   }
 
-  channel(channel) {
-    return part(this.values, 2, channel);
+  row(channel, index) {
+    return part(part(this.values, 2, channel), this.kept.length, index);
   }
 
   /** One region's series, or the sum of all if `region` is null. */
   series(channel, region) {
-    if (region !== null) return part(this.channel(channel), this.regions, region);
-    const values = this.channel(channel);
     const totals = new Float64Array(this.steps);
-    for (let i = 0; i < values.length; i++) totals[i % this.steps] += values[i];
+    this.kept.forEach((kept, index) => {
+      if (region !== null && region !== kept) return;
+      const row = this.row(channel, index);
+      for (let step = 0; step < row.length; step++) totals[step] += row[step];
+    });
     return totals;
   }
 
   /** Every region at one step, or summed over all steps if `step` is null. */
   field(channel, step) {
-    const values = this.channel(channel);
-    const at = (region) => (step === null ? sum(this.series(channel, region)) : values[region * this.steps + step]);
-    return Float64Array.from(range(this.regions), at);
+    const field = new Float64Array(this.regions);
+    this.kept.forEach((region, index) => {
+      const row = this.row(channel, index);
+      field[region] = step === null ? sum(row) : row[step];
+    });
+    return field;
   }
 }
 

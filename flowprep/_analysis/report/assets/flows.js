@@ -9,14 +9,15 @@ class FlowsSection {
     Object.assign(this, { outlines, od: data.flows.od, unit: data.unit, selected: null, scales: {} });
     this.channels = data.channels.map((name) => CHANNELS.indexOf(name));
     this.steps = new Steps(data.flows.steps);
-    this.cube = new Cube(data.flows.values, this.steps.count);
+    this.cube = new Cube(data.flows.values, this.steps, outlines.ids.length);
     this.totals = [0, 1].map((channel) => this.cube.field(channel, null));
     this.overall = [0, 1].map((channel) => this.cube.series(channel, null));
     this.map = new RegionMap("flows-map", outlines, (region) => this.select(region));
     this.controls = new TimeControls("flows", this.steps, this.overall[this.channels[0]], () => this.draw());
 
     const withinDay = 1440 % this.steps.minutes === 0 && this.steps.minutes < 1440;
-    byId("day").hidden = radios("series-by")[0].closest(".choice").hidden = !withinDay;
+    radios("series-by")[0].closest(".choice").hidden = !withinDay;
+    byId("day").hidden = !withinDay || this.steps.minutes > 240;
     if (withinDay && this.steps.count > LONGEST_SERIES) choose("series-by", "day");
     onChoice("series-by", () => this.drawSeries());
     onChoice("flows-channel", () => this.select(this.selected));

@@ -4,8 +4,8 @@ class ForecastSection {
   constructor({ forecast, unit, channels }, outlines) {
     Object.assign(this, { forecast, unit, outlines, selected: null, scales: {} });
     this.steps = new Steps(forecast.steps);
-    this.truth = new Cube(forecast.truth, this.steps.count);
-    this.pred = new Cube(forecast.pred, this.steps.count);
+    this.truth = new Cube(forecast.truth, this.steps, outlines.ids.length);
+    this.pred = new Cube(forecast.pred, this.steps, outlines.ids.length);
     const select = (region) => {
       this.selected = region;
       this.draw();

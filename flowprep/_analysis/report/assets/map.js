@@ -78,6 +78,11 @@ function distanceTo([xs, ys], x, y) {
   return least;
 }
 
+/** A white edge under a line, so that it shows on dark fills too. */
+function casing({ x, y, line }) {
+  return { x, y, mode: "lines", line: { color: "#ffffffd0", width: line.width + 2.5 } };
+}
+
 class RegionMap {
   constructor(id, outlines, onSelect = () => {}) {
     this.figure = byId(id);
@@ -103,12 +108,9 @@ class RegionMap {
       traces.push({ ...Outlines.join(outlines.backdropLines), mode: "lines", line: { color: "#00000038", width: 0.5 } });
     }
     const placed = ties.filter(({ from, to }) => outlines.lines[from].length && outlines.lines[to].length);
-    traces.push(...placed.map((tie) => this.tieTrace(tie)));
-    if (selected !== null) {
-      const mode = outlines.kind === "points" ? "markers" : "lines";
-      const line = { color: INK, width: outlines.kind === "lines" ? 6 : 2.5 };
-      traces.push({ ...outlines.coordinates([selected]), mode, line, marker: { size: 22, color: "#0000", line } });
-    }
+    const marks = placed.map((tie) => this.tieTrace(tie));
+    if (selected !== null) marks.push(this.selectionTrace(selected));
+    traces.push(...marks.map(casing), ...marks);
     this.describe = (region) => `${outlines.ids[region]}\n${describe(values[region])}`;
     this.figure.querySelector("figcaption").textContent = title;
     this.showLegend(scale);
@@ -136,6 +138,13 @@ class RegionMap {
     }
     const width = this.outlines.backdrop || ids.length > 5000 ? 0.1 : 0.4;
     return { ...trace, mode: "lines", fill: "toself", fillcolor: color, line: { color: "#00000055", width } };
+  }
+
+  selectionTrace(region) {
+    const { kind } = this.outlines;
+    const line = { color: INK, width: kind === "lines" ? 5 : 2 };
+    const marker = { size: 24, color: "#0000", line };
+    return { ...this.outlines.coordinates([region]), mode: kind === "points" ? "markers" : "lines", line, marker };
   }
 
   /** An arc that bends to its right, so that the two directions of a pair stay apart. */
