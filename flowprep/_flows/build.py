@@ -17,7 +17,7 @@ from flowprep._flows.counting import chunk_length, key_records, write_flows
 from flowprep._flows.partition import Partition, existing_name
 from flowprep._flows.period import complete_slots, millis, observed_slots, slot_length
 from flowprep._flows.raster import check_raster, lay_raster
-from flowprep._flows.rules import RULES, choose_rule
+from flowprep._flows.rules import choose_rule, rule_for
 from flowprep._flows.schemes import SCHEMES, Division, Options
 from flowprep._flows.shortfall import check_counted
 from flowprep._flows.store import Stored, finish_partition, stage_partition
@@ -181,7 +181,7 @@ def _build(step: Step, records: Records, job: _Job, workers: Workers) -> None:
     if job.when.timezone and records.timezone not in (None, job.when.timezone) and not job.division:
         raise FlowError(f"The records were ingested in {records.timezone}. Leave out --tz.")
     flow = choose_rule(records, job.flow)
-    survey = Survey(step, records, RULES[flow], job.when, workers)
+    survey = Survey(step, records, rule_for(records, flow), job.when, workers)
     folder = stage_partition(step, job.name)
     workers.require_visible([folder, survey.parts[0].path])
     division = job.division or pkgutil.resolve_name(SCHEMES[job.scheme].divide)(job.options, survey)
@@ -196,6 +196,7 @@ def _build(step: Step, records: Records, job: _Job, workers: Workers) -> None:
 
     observed = observed_slots(frame.period, survey.days, frame.timezone)
     pace = by_slot[1] if by_slot[1].any() else by_slot[0]
+    channels = [name for name, total in zip(CHANNELS, by_region, strict=True) if total.any()]
     stored = Stored(
         job.scheme,
         regions,
@@ -207,7 +208,7 @@ def _build(step: Step, records: Records, job: _Job, workers: Workers) -> None:
         complete_slots(frame.period, survey.days, pace, observed),
         grid=grid,
         timezone=frame.timezone,
-        channels=[name for name, total in zip(CHANNELS, by_region, strict=True) if total.any()],
+        channels=channels or list(CHANNELS),
         flow=flow,
         revision=records.revision,
         learned_until=division.learned_until,

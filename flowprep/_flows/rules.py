@@ -35,9 +35,18 @@ RULES = {
 }
 
 
+def rule_for(records: Records, flow: str) -> Rule:
+    """The rule of that name. Fixes whose occupancy flag gave no trip still place the regions."""
+    rule = RULES[flow]
+    has_flag = records.kind == "fixes" and any("occupied" in p.columns for p in records.parts)
+    if has_flag and not _has_rows(rule.parts(records)):
+        return Rule(trace_rules.no_trips, "traces")
+    return rule
+
+
 def choose_rule(records: Records, flow: str | None) -> str:
     """The name of the rule to use, if the records allow it."""
-    usable = [name for name, rule in RULES.items() if any(p.rows for p in rule.parts(records))]
+    usable = [name for name in RULES if _has_rows(rule_for(records, name).parts(records))]
     if flow is not None and flow not in RULES:
         raise FlowError(f"--flow {flow} is not known. Give one of {', '.join(RULES)}.")
     if not usable:
@@ -51,3 +60,7 @@ def choose_rule(records: Records, flow: str | None) -> str:
             f"--flow {flow} counts {needs[RULES[flow].reads]}. Give --flow {' or '.join(usable)}."
         )
     return flow or usable[0]
+
+
+def _has_rows(parts: list[Part]) -> bool:
+    return any(part.rows for part in parts)

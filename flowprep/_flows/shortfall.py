@@ -10,6 +10,7 @@ import shapely
 from flowprep._base.errors import FlowError
 from flowprep._flows.counting import Keyed
 from flowprep._flows.survey import Survey, no_coordinates
+from flowprep._flows.trace_rules import no_trips
 from flowprep._regions.arrays import Bounds
 from flowprep._regions.projection import describe, lonlat_bounds
 from flowprep._regions.regions import Regions
@@ -20,10 +21,20 @@ _WORTH_A_WARNING = 0.05
 
 
 def check_counted(survey: Survey, regions: Regions, keyed: Keyed) -> None:
-    """Refuse a partition in which nothing counts, and warn if much has no region."""
+    """Refuse regions or a period that miss every record, and warn if much does not count."""
     inflow, outflow, _ = keyed.totals
     if inflow + outflow == 0:
-        raise _nothing_counts(survey, regions, keyed)
+        if not keyed.held.any():
+            raise _nothing_counts(survey, regions, keyed)
+        if any(reason.endswith("outside_period") for reason in keyed.unassigned):
+            raise FlowError("No record in the regions falls in the period. Check --from and --to.")
+        log.warning(
+            "Every flow is 0, as the occupancy flag shows no whole trip. To count all movement, "
+            "give --flow crossings."
+            if survey.rule.count is no_trips
+            else "Every flow is 0, as nothing moves from one region to another. Give smaller "
+            "regions, or another --flow."
+        )
     for reason, what in (
         ("outside_regions", "lie outside every region"),
         ("unknown_id", "have an id that matches no region or placed station"),
@@ -35,13 +46,6 @@ def check_counted(survey: Survey, regions: Regions, keyed: Keyed) -> None:
 
 
 def _nothing_counts(survey: Survey, regions: Regions, keyed: Keyed) -> FlowError:
-    if keyed.held.any():
-        if any(reason.endswith("outside_period") for reason in keyed.unassigned):
-            return FlowError("No record in the regions falls in the period. Check --from and --to.")
-        return FlowError(
-            "Nothing moves from one region to another, so this --flow counts nothing. "
-            "Give smaller regions, or another --flow."
-        )
     if any(reason.endswith("unknown_id") for reason in keyed.unassigned):
         theirs = ", ".join(sorted(survey.ids())[:3])
         if survey.stations is not None:

@@ -42,6 +42,12 @@ def presence(traces: pa.Table, tally: Tally) -> None:
     tally.add_outflow(slot[leaves] + 1, region[leaves])
 
 
+def no_trips(traces: pa.Table, tally: Tally) -> None:
+    """Count nothing, but note which regions hold a fix."""
+    slot, region = tally.slots(traces["time"])[:0], _regions(traces, tally, slice(None))[:0]
+    tally.add_moves(slot, region, slot, region)
+
+
 def _visits(traces: pa.Table, tally: Tally) -> tuple[Array, Array]:
     """Each fix's slot, and a number that is 1 more only for the same vehicle's next slot."""
     slot = tally.slots(traces["time"])

@@ -80,7 +80,7 @@ from flowcli.printing import print_fields, print_json
 @click.option(
     "--flow",
     metavar="trips|transfers|crossings|snapshot|presence",
-    help="What counts as flow.  [default: trips, or crossings for fixes that give no trips]",
+    help="What counts as flow.  [default: trips, or crossings for fixes without occupancy]",
 )
 @click.option("--tz", metavar="ZONE", help="The time zone, if neither records nor regions show it.")
 @click.option(
