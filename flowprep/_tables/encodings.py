@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import codecs
-import re
 
 from flowprep._base.errors import FlowError
+from flowprep._tables.code_pages import guess_code_page
 
 _MARKS = (  # UTF-32's mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -14,7 +14,6 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_LEGACY = ["gb18030", "cp950", "cp932", "cp949", "cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
 
 # An undecodable byte becomes 0xFF, which is not UTF-8 either, so it costs only its own row.
 _KEEP_BAD = "flowprep-keep-bad"
@@ -57,34 +56,7 @@ def guess_encoding(sample: bytes) -> str:
     text = sample.decode(errors="replace")
     bad = text.count("\ufffd") - sample.count("\ufffd".encode())
     good = len(text) - len(text.encode("ascii", "ignore")) - bad
-    if good >= 2 * bad:
-        return "utf-8"
-    fields = re.split(rb'[,;\t\r\n"]+', sample[: 1 << 20])
-    words = b" ".join([field for field in dict.fromkeys(fields) if not field.isascii()][:2000])
-    runs = re.findall(rb"[\x80-\xff]+", words)
-    high = sum(map(len, runs))
-    # Western accents stand alone or in pairs among ASCII letters; other scripts come in runs.
-    in_long_runs = sum(len(run) for run in runs if len(run) > 2)
-    lone = sum(len(run) == 1 for run in runs)
-    letters = len(re.findall(rb"[A-Za-z]", words))
-    if lone and in_long_runs <= high / 10 and (letters > high or not _decodes(words, "cp932")):
-        return "cp1252"
-    # Common Chinese characters reach lead bytes that Korean syllables do not.
-    leads = b"".join(runs)[::2]
-    if _decodes(words, "gb2312") and re.search(rb"[\xc9-\xd7]", leads):
-        return "gb18030"
-    if _decodes(words, "euc_kr") and len(set(leads)) >= 7 and max(leads) < 0xC9:
-        return "cp949"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(words, cp_isolation=_LEGACY).best()
-    if _decodes(words, "gb18030") and not lone and (best is None or not best.coherence):
-        return "gb18030"
-    return "cp1252" if best is None else best.encoding
-
-
-def _decodes(data: bytes, encoding: str) -> bool:
-    return data.decode(encoding, "replace").count("\ufffd") <= len(data) / 200
+    return "utf-8" if good >= 2 * bad else guess_code_page(sample)
 
 
 def to_utf8(data: bytes, encoding: str) -> bytes:
