@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pyproj import Transformer
 
 _CHINESE = ("gcj02", "bd09")
+MICRODEGREES = "microdegrees"  # whole millionths of a WGS 84 degree, as trackers send
 _KRASOVSKY_AXIS = 6_378_245.0  # metres
 _KRASOVSKY_E2 = 0.00669342162296594323
 _BAIDU_ANGLE = np.pi * 3000 / 180
@@ -25,7 +26,7 @@ def check_crs(name: object) -> str | None:
     short = text.lower().replace("-", "").replace("_", "")
     if short in ("wgs84", "4326", "epsg:4326"):
         return None
-    if short in _CHINESE:
+    if short in (*_CHINESE, MICRODEGREES):
         return short
     text = f"EPSG:{text}" if text.isdigit() else text
     _transformer(text)
@@ -35,6 +36,8 @@ def check_crs(name: object) -> str | None:
 def is_in_degrees(crs: str | None) -> bool:
     if crs is None or crs in _CHINESE:
         return True
+    if crs == MICRODEGREES:
+        return False
     source = _transformer(crs).source_crs
     return bool(source and source.is_geographic)
 
@@ -45,7 +48,9 @@ def to_wgs84(x: Floats, y: Floats, crs: str | None) -> tuple[Floats, Floats, Mas
         return x, y, _usable(x, y)
     given = np.isfinite(x) & np.isfinite(y) & ((x != 0) | (y != 0))
     x, y = np.where(given, x, 0), np.where(given, y, 0)
-    if crs in _CHINESE:
+    if crs == MICRODEGREES:
+        lon, lat = x / 1e6, y / 1e6
+    elif crs in _CHINESE:
         x, y = np.clip(x, -999, 999), np.clip(y, -999, 999)
         lon, lat = _from_gcj02(*(_bd09_to_gcj02(x, y) if crs == "bd09" else (x, y)))
     else:
@@ -75,7 +80,7 @@ def _transformer(crs: str) -> "Transformer":
     except ProjError:
         raise FlowError(
             f"--crs {crs} is not a coordinate system. Give a code such as EPSG:2263, "
-            "or gcj02 or bd09."
+            "or gcj02, bd09 or microdegrees."
         ) from None
 
 

@@ -54,7 +54,7 @@ def check_places(cells: Cells, prefix: str, where: str) -> Centre | None:
             return centre  # bad values, which are counted as such
         raise FlowError(
             f"{where}: coordinates such as {shown} are not degrees. Name their coordinate system "
-            "with --crs, as in --crs EPSG:2263."
+            "with --crs, as in --crs EPSG:2263, or give --crs microdegrees for millionths."
         )
     if abs(centre[0]) <= 90 and (sign := _sign_of_swap(cells, centre)):
         log.warning(

@@ -30,8 +30,10 @@ _PAIR = rf"[(\[]\s*{_N}\s*,\s*{_N}\s*[)\]]"
 _PAIRS = rf"\[\s*{_PAIR}(?:\s*,\s*{_PAIR})*\s*\]"
 _PATH = (
     rf"(?is)^\s*(?:{_PAIRS}|{_GEOJSON}{_PAIRS}[^\[\]]*\}}"
-    rf"|{_SRID}linestring\s*\(\s*{_N}\s+{_N}(?:\s*,\s*{_N}\s+{_N})*\s*\))\s*$"
+    rf"|{_SRID}linestring\s*z?m?\s*\(\s*{_N}\s+{_N}(?:\s*,\s*{_N}\s+{_N})*\s*\))\s*$"
 )
+# A point of a path, and then its height or measure.
+_HEIGHT = rf"(?i)([(\[]\s*{_N}\s*,\s*{_N})(?:\s*,\s*{_N}){{1,2}}|({_N}\s+{_N})(?:\s+{_N}){{1,2}}"
 _EMPTY = r"(?i)^\s*(?:\[\s*\]|\(\s*\)|(?:point|linestring)\s+empty)\s*$"
 _BRACKETS_TO_SPACES = bytes.maketrans(b"[](),", b"     ")
 
@@ -61,6 +63,9 @@ def parse_points(column: Column) -> Points:
 def parse_paths(column: Column) -> Paths:
     text = geometry_text(column)
     is_path = pc.match_substring_regex(text, _PATH)
+    if mask_of(pc.match_substring_regex(text.filter(pc.invert(is_path)), _HEIGHT)).any():
+        text = pc.replace_substring_regex(text, _HEIGHT, r"\1\2")
+        is_path = pc.match_substring_regex(text, _PATH)
     paths = text.filter(is_path)
     if not mask_of(pc.starts_with(paths, "[")).all():
         paths = pc.replace_substring_regex(paths, r"(?s)^[^\[(]*(.*[\])])[^\])]*$", r"\1")
