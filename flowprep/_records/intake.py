@@ -33,6 +33,7 @@ from flowprep._records.result import (
 from flowprep._records.stations import StationTable, merge_stations
 from flowprep._records.store import Kind, Records, read_part
 from flowprep._records.survey import Survey, survey
+from flowprep._records.tap_places import stations_in_taps
 from flowprep._tables import content, tasks
 from flowprep._tables.model import Content, Source
 from flowprep._tables.sources import open_sources
@@ -160,6 +161,8 @@ class Intake:
             new = stations.to_table()
             table = new if table is None else merge_stations(table, new)
             report = {"stations": len(new), "columns": stations.search.reading.columns}
+        elif (beside := stations_in_taps(found.plans, self.options)) is not None:
+            table = beside if table is None else merge_stations(beside, table)
 
         centre = found.centre
         if centre is None and stations is not None:

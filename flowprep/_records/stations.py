@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -40,6 +40,7 @@ class StationTable:
 
     search: Search
     places: Places
+    is_stored: bool = False
     _known: dict[int, list[str]] = field(default_factory=dict)
     _shares: dict[Field, float] = field(default_factory=dict)
 
@@ -60,7 +61,8 @@ class StationTable:
 
     @classmethod
     def stored(cls, table: pa.Table) -> Self:
-        return cls._of(Search.of("The stored station table", table, True, Options()))
+        found = cls._of(Search.of("The stored station table", table, True, Options()))
+        return replace(found, is_stored=True)
 
     @classmethod
     def _of(cls, search: Search) -> Self:

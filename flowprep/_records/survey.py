@@ -116,12 +116,11 @@ def _search(
 
 
 def _completed(search: Search, alike: list[Source]) -> Search:
+    search.is_longest = False
     try:
         find_reading(search)
     except UnsureError:
         longer = _search(alike, search.options, search.stations, _SAMPLE_ROWS[1])
-        if len(longer.files) == len(search.files):
-            raise
         assign_named(longer, _RECORD_ROLES)
         find_reading(search := longer)
     return search
@@ -129,8 +128,9 @@ def _completed(search: Search, alike: list[Source]) -> Search:
 
 def _note_places(result: Survey, search: Search) -> None:
     cells = search.cells()
-    if search.has("path") or any(map(search.has, ("start_lon", "lon", "end_lon"))):
-        prefix = next((p for p in ("start_", "", "end_") if search.has(p + "lon")), "start_")
+    if search.has("path") or any(map(search.has, ("start_lon", "lon", "end_lon", "station_lon"))):
+        prefixes = ("start_", "", "end_", "station_")
+        prefix = next((p for p in prefixes if search.has(p + "lon")), "start_")
         centre = check_places(cells, prefix, search.name)
         result.centre = result.centre or centre
     for role in filter(search.has, ("start_id", "end_id", "station")):

@@ -14,7 +14,7 @@ from flowprep._records.arrays import Floats, is_number, is_text, median, to_arro
 from flowprep._records.cells import parse_ids
 from flowprep._records.geometries import geometry_text, parse_paths, parse_points
 from flowprep._records.numbers import parse_numbers
-from flowprep._records.roles.words import Words, label_key, truth_of, words_of
+from flowprep._records.roles.words import Words, label_key, occupancy_of, truth_of, words_of
 from flowprep._records.times import find_clock_notation, find_notation, parse_times
 
 # "midnight" is a moment in form, but may well be a date.
@@ -165,9 +165,28 @@ class Field:
         return bool(truths) and None not in truths
 
     @property
+    def is_answer(self) -> bool:
+        """Whether it is a yes or a no about something, as `start_is_station` is."""
+        return self.is_flag and not {"is", "has", "flag"}.isdisjoint(self.words.words)
+
+    @property
     def could_be_id(self) -> bool:
         is_plain = self.time_sort is None and self.geometry is None
         return is_plain and not self.words.has("lon", "lat", "x", "y", "duration", "other")
+
+    @property
+    def spells_occupancy(self) -> bool:
+        """Whether its values say occupied or vacant in words."""
+        return any(occupancy_of(label) is not None for label in self.labels)
+
+    def flag_labels(self, *, yes: bool) -> dict[str, bool]:
+        """The meaning of every spelling of yes and no, where yes means `yes`."""
+        labels = {*self.labels, "1", "0", "true", "false", "yes", "no", "y", "n", "t", "f"}
+        return {label: truth == yes for label in labels if (truth := truth_of(label)) is not None}
+
+    def rows_with(self, label: str) -> NDArray[np.bool_]:
+        keys = [label_key(text) == label for text in self.ids.dictionary.to_pylist()]
+        return np.asarray(np.array([*keys, False])[self.codes])
 
     def same_as(self, other: "Field") -> bool:
         """Whether the two columns group the rows alike, as a station's id and its name do."""

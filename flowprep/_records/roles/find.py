@@ -11,8 +11,9 @@ from flowprep._records.reading import ROLES, Reading
 from flowprep._records.roles import find_places as places
 from flowprep._records.roles import find_taps as taps
 from flowprep._records.roles.fields import Field
+from flowprep._records.roles.find_occupancy import find_occupancy
 from flowprep._records.roles.find_times import find_time, find_trip_times, no_time, share_backwards
-from flowprep._records.roles.find_vehicle import Motion, find_occupancy, find_vehicle
+from flowprep._records.roles.find_vehicle import Motion, find_vehicle
 from flowprep._records.roles.search import MaybeRecordsError, Search, quoted
 from flowprep._records.roles.words import direction_of
 from flowprep._records.store import Kind
@@ -73,6 +74,11 @@ def _is_vehicle_log(search: Search) -> bool:
     """A vehicle's time and position, whatever else is said of the journey that it is on."""
     free = search.free
     axes = [column for column in free if column.words.has("lon", "lat") or column.geometry]
+    if not any(column.time_sort and search.side(column) == "start" for column in free):
+        # Beside the position, a bus's log may give the two ends of its route.
+        ends = [column for column in axes if column.words.side()[1]]
+        if {search.side(column) for column in ends} == {"start", "end"}:
+            axes = [column for column in axes if column not in ends]
     return (
         bool(axes)
         and not any(search.side(column) or column.geometry == "path" for column in axes)
@@ -189,3 +195,4 @@ def _taps(search: Search) -> None:
     taps.find_direction(search)
     taps.find_card(search)
     taps.find_direction_meaning(search)
+    places.find_station_places(search)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -105,6 +108,7 @@ def find_trip_ids(search: Search) -> None:
     for side, role in roles.items():
         free = [c for c in search.free if search.side(c) == side and c.could_be_id]
         free = [c for c in free if not c.words.has("vehicle", "person", "card", "time")]
+        free = [column for column in free if not column.is_answer]
         named = search.has(role) and search.reading.origins[role].positions
         columns[side] = [search.field_of(role)] if named else free if search.lacks(role) else []
     pairs: list[tuple[Field | None, Field | None]] = [
@@ -125,7 +129,7 @@ def find_trip_ids(search: Search) -> None:
         return
     for index, role in enumerate(roles.values()):
         rivals = list(dict.fromkeys(filter(None, (pair[index] for pair in best))))
-        if rivals and not all(rivals[0].same_as(rival) for rival in rivals[1:]):
+        if rivals and not all(_same_places(search, rivals[0], r) for r in rivals[1:]):
             if is_extra:
                 return
             raise search.unsure(role, rivals)
@@ -139,12 +143,39 @@ def find_station(search: Search, role: str) -> bool:
     if not search.has(role):
         columns = [c for c in search.free if c.could_be_id and not c.words.side()[1]]
         columns = [c for c in columns if not c.words.has("card", "person", "vehicle", "device")]
-        called = [column for column in columns if column.words.has("place")]
+        called = [c for c in columns if c.words.has("place") and not c.is_answer]
         matched = [c for c in columns if search.stations and search.stations.share(c) > 0.8]
-        rank = lambda column: _id_rank(search, column)  # noqa: E731
-        if column := search.best(role, called or matched, rank, Field.same_as):
+        rank, alike = partial(_id_rank, search), partial(_same_places, search)
+        if column := search.best(role, called or matched, rank, alike):
             search.assign(role, column)
     return search.has(role)
+
+
+def find_station_places(search: Search) -> None:
+    """Find coordinates beside a tap's station, unless the user gave a table of stations."""
+    has_table = search.stations is not None and not search.stations.is_stored
+    if has_table or not search.reading.origins["station"].positions:
+        return
+    trial = replace(search, reading=deepcopy(search.reading))
+    try:
+        if not find_coordinates(trial, "station_", "any"):
+            return
+    except FlowError:  # they are extra, so a doubt drops them
+        return
+    found, codes = trial.cells().places("station_"), search.field_of("station").codes
+    spots = np.column_stack([codes, found.lon, found.lat])[found.usable & (codes >= 0)]
+    # Coordinates that differ from tap to tap are a vehicle's, not a station's.
+    if 0 < len(np.unique(spots, axis=0)) <= 1.5 * len(np.unique(spots[:, 0])):
+        search.reading = trial.reading
+
+
+def _same_places(search: Search, first: Field, second: Field) -> bool:
+    """Whether either id would do. A few rows can group alike by tract and by area, by chance."""
+    is_one_sort = first.words.meaning("place") == second.words.meaning("place")
+    is_code_and_name = (first.numbers is None) != (second.numbers is None)
+    return first.values.equals(second.values) or (
+        first.same_as(second) and (is_one_sort or is_code_and_name or search.stations is not None)
+    )
 
 
 def _is_code(column: Field) -> bool:
@@ -182,7 +213,9 @@ def _best_axis(search: Search, role: str, axis: str, columns: list[Field]) -> Fi
 
     def rank(column: Field) -> tuple[bool, ...]:
         is_off_scale = (column.size <= 180) != in_degrees
-        return not column.size, is_off_scale, not column.words.has(word), column.words.unknown > 0
+        is_an_end = role == axis and column.words.side()[1]  # of the route that a fix is on
+        words = column.words
+        return not column.size, is_an_end, is_off_scale, not words.has(word), words.unknown > 0
 
     return search.best(role, list(filter(fits, columns)), rank)
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from flowprep._records.roles.fields import Field
-from flowprep._records.roles.find_vehicle import flag_labels, rows_with
 from flowprep._records.roles.search import MaybeRecordsError, Search, UnsureError
 from flowprep._records.roles.words import direction_of, label_key
 
@@ -72,7 +71,7 @@ def find_direction_meaning(search: Search) -> None:
     elif any(direction_of(label) is not None for label in column.labels):
         reading.labels = {x: m for x in column.labels if (m := direction_of(x)) is not None}
     elif column.is_flag and (meaning := _meaning_of_header(column)) is not None:
-        reading.labels = flag_labels(column, yes=meaning)
+        reading.labels = column.flag_labels(yes=meaning)
     elif len(seen) == 2 and search.has("card") and (entry := _label_before_rides(search, seen)):
         reading.labels = {label: label == entry for label in seen}
         search.warn(
@@ -126,8 +125,11 @@ def _label_before_rides(search: Search, pair: list[str]) -> str | None:
     before, after = rows[:-1], rows[1:]
     is_ride = (cards[before] == cards[after]) & (stations[before] != stations[after])
     is_ride &= times.millis[after] - times.millis[before] <= _JOURNEY_MS
-    first, second = (rows_with(search.field_of("direction"), label) for label in pair)
+    first, second = (search.field_of("direction").rows_with(label) for label in pair)
     rides = [
         int(np.sum(is_ride & a[before] & b[after])) for a, b in ((first, second), (second, first))
     ]
-    return pair[int(np.argmax(rides))] if max(rides) >= max(20, 5 * min(rides)) else None
+    # A few rides will do if they all agree, and account for most of the taps.
+    is_plain = not min(rides) and max(rides) >= max(3, 0.3 * len(rows))
+    is_clear = is_plain or max(rides) >= max(20, 5 * min(rides))
+    return pair[int(np.argmax(rides))] if is_clear else None

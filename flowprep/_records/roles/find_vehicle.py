@@ -1,15 +1,14 @@
-"""Finding a fix's vehicle, and what its occupancy flag means, from how the sample moves."""
+"""Finding a fix's vehicle, from the headers and from how the sample moves."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from flowprep._records.arrays import Floats, Ints, Mask
+from flowprep._records.arrays import Floats, Ints
 from flowprep._records.reading import FILE_NAME, Origin
 from flowprep._records.roles.fields import Field
-from flowprep._records.roles.search import Search, UnsureError, quoted
-from flowprep._records.roles.words import label_key, occupancy_of, truth_of
+from flowprep._records.roles.search import Search, UnsureError
 
 Codes = NDArray[np.integer]
 
@@ -101,7 +100,7 @@ def find_vehicle(search: Search) -> bool:
         and not column.is_fractional
         and not column.words.has("status", "occupied", "vacant", "direction")
         and (column.words.has("id") or not column.is_flag or _is_leading_constant(column))
-        and not _is_spelt(column)
+        and not column.spells_occupancy
     ]
     ids = [c for c in others if c.words.has("id", "name") and not c.words.unknown and _repeats(c)]
     each_file_is_one = motion.follows(search.files)
@@ -127,90 +126,6 @@ def find_vehicle(search: Search) -> bool:
     return search.has("vehicle")
 
 
-def find_occupancy(search: Search) -> None:
-    if search.lacks("occupied"):
-        columns = [c for c in search.free if c.labels and c.could_be_id and not c.words.has("id")]
-        columns = [c for c in columns if not c.words.has("place", "name") and not c.is_fractional]
-        columns = [c for c in columns if c.is_flag or len(c.labels) > 1 or _is_spelt(c)]
-        flags = [c for c in columns if c.is_flag or search.options.occupied]
-        candidates = (
-            list(filter(_is_spelt, columns))
-            or [c for c in flags if c.words.has("occupied", "vacant")]
-            or [c for c in columns if c.words.has("status", "occupied") and len(c.labels) <= 12]
-            or [c for c in flags if not c.has_header]
-        )
-        column = search.best("occupied", candidates, lambda c: (c.words.unknown, len(c.labels) < 2))
-        if column:
-            search.assign("occupied", column)
-    if search.has("occupied"):
-        _find_meaning(search, search.field_of("occupied"))
-
-
-def _find_meaning(search: Search, column: Field) -> None:
-    reading, seen = search.reading, column.common_labels
-    if given := [label_key(label) for label in search.options.occupied]:
-        reading.labels = dict.fromkeys([*column.labels, "0", "1"], False) | dict.fromkeys(
-            given, True
-        )
-    elif any(occupancy_of(label) is not None for label in seen):
-        reading.labels = {label: m for label in seen if (m := occupancy_of(label)) is not None}
-        if len(seen) == 2 and len(reading.labels) == 1:
-            ((label, meaning),) = reading.labels.items()
-            reading.labels = dict.fromkeys(seen, not meaning) | {label: meaning}
-    elif (column.is_flag or not seen) and (
-        column.words.has("occupied", "vacant") or "occupied" in search.options.columns
-    ):
-        reading.labels = flag_labels(column, yes=not column.words.has("vacant"))
-    elif len(seen) == 2 and (busier := _label_on_the_move(search, column, seen)):
-        reading.labels = {label: label == busier for label in seen}
-        search.warn(
-            f"Column {column.label} is read as occupancy, with {busier} for occupied, as vehicles "
-            "stand still less with that value. If that is wrong, give --occupied VALUE or "
-            "--col occupied=none."
-        )
-    else:
-        raise UnsureError(
-            f"{search.name}: column {column.label} may be an occupancy flag, but nothing shows "
-            f"what its values ({', '.join(seen[:8])}) mean. Give "
-            f"--col {quoted(f'occupied={column.label}')} if 1 means occupied, --occupied VALUE "
-            "for another value, or --col occupied=none."
-        )
-    occupied = [label for label in given or seen if reading.labels.get(label)]
-    reading.remarks["occupied"] = f"occupied is {', '.join(occupied)}" if occupied else ""
-
-
-def flag_labels(column: Field, *, yes: bool) -> dict[str, bool]:
-    """The meaning of every spelling of yes and no, where yes means `yes`."""
-    labels = {*column.labels, "1", "0", "true", "false", "yes", "no", "y", "n", "t", "f"}
-    return {label: truth == yes for label in labels if (truth := truth_of(label)) is not None}
-
-
-def rows_with(column: Field, label: str) -> Mask:
-    keys = [label_key(text) == label for text in column.ids.dictionary.to_pylist()]
-    return np.asarray(np.array([*keys, False])[column.codes])
-
-
-def _label_on_the_move(search: Search, column: Field, pair: list[str]) -> str | None:
-    """A vacant taxi waits at ranks and cruises; an occupied one goes somewhere."""
-    has_column = search.reading.origins["vehicle"].positions
-    steps = Motion(search).steps(search.field_of("vehicle").codes if has_column else search.files)
-    is_sound = (steps.hours > 0) & (steps.km < 200 * steps.hours)
-    speeds, standing = [], []
-    for label in pair:
-        rows = rows_with(column, label)
-        within = is_sound & rows[steps.before] & rows[steps.after]
-        if within.sum() < 200 or np.sum(rows[steps.before] != rows[steps.after]) < 40:
-            return None
-        speeds.append(steps.km[within].sum() / steps.hours[within].sum())
-        standing.append(
-            np.average(steps.km[within] < 3 * steps.hours[within], weights=steps.hours[within])
-        )
-    fast, slow = np.argsort(speeds)[::-1]
-    # With a value at which nothing ever moves, the flag is an ignition's.
-    is_clear = speeds[fast] > 1.25 * speeds[slow] and 1.5 * standing[fast] < standing[slow] < 0.95
-    return pair[fast] if is_clear else None
-
-
 def _names_trace(search: Search, column: Field) -> bool:
     """Whether a column that hardly changes is an id, and not a version or an altitude."""
     if len(search.stems) > 1 and len(column.labels) == 1 and column.position:
@@ -221,11 +136,6 @@ def _names_trace(search: Search, column: Field) -> bool:
 def _is_leading_constant(column: Field) -> bool:
     """Whether it is a first column with one value, as is the vehicle 0 or 1 of a sorted file."""
     return column.position == 0 and len(column.labels) == 1
-
-
-def _is_spelt(column: Field) -> bool:
-    """Whether its values say occupied or vacant in words."""
-    return any(occupancy_of(label) is not None for label in column.labels)
 
 
 def _repeats(column: Field) -> bool:

@@ -49,6 +49,7 @@ class Search:
     reading: Reading = field(default_factory=lambda: Reading("trips"))
     refused: set[str] = field(default_factory=set)  # roles that the user gave as `none`
     out_first: bool = False
+    is_longest: bool = True  # False while a doubt would be answered with a longer sample
 
     @classmethod
     def of(

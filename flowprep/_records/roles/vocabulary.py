@@ -6,7 +6,7 @@ split by these lists, so only the parts are listed. A word may have several mean
 
 MEANINGS = {
     "start": """
-        start started starting begin began beginning pickup pick pu origin orig ori depart
+        start strt started starting begin began beginning pickup pick pu origin orig ori depart
         departure departed dep source src boarding board unlock unlocked unplug borrow borrowed
         hire launch inicio inicial origen origem retiro retirada salida saida partida recogida
         embarque subida desanclaje desenganche debut origine emprunt montee beginn anfang abfahrt
@@ -54,7 +54,8 @@ MEANINGS = {
     "x": "x easting rechtswert",
     "y": "y northing hochwert",
     "place": """
-        station stations stn sta stop terminal kiosk hub zone taz location loc place area tract
+        station stations statn stn sta stop stops terminal kiosk hub zone zones taz location loc
+        place area tract platform ward zip zipcode postcode geohash h3
         region district borough neighborhood neighbourhood community cell site port estacion
         estacao parada paradero zona barrio bairro gare arret borne emplacement lieu haltestelle
         bahnhof bezirk ort stazione fermata halte stacja stacji przystanek istasyon istasyonu durak
@@ -78,7 +79,8 @@ MEANINGS = {
     "hours": "h hr hrs hours horas heures stunden ore 小时 小時",
     "vehicle": """
         vehicle veh vid taxi cab car bus bike bicycle scooter truck plate licence license medallion
-        vin mmsi unit vehiculo veiculo placa matricula bici vehicule fahrzeug kennzeichen wagen
+        vin mmsi vessel ship tram train unit
+        vehiculo veiculo placa matricula bici vehicule fahrzeug kennzeichen wagen
         veicolo targa voertuig kenteken pojazd arac plaka kendaraan автомобиль машина такси 车辆
         車輛 車両 车牌 車牌 车 車 出租车 차량 택시
     """,
@@ -96,7 +98,7 @@ MEANINGS = {
         viaggio corsa rit поездки 订单 行程
     """,
     "occupied": """
-        occupied occupancy occ hired busy engaged loaded onboard passenger passengers fare meter
+        occupied occupancy occ hired busy engaged loaded onboard passenger passengers fare meter pob
         ocupado ocupacion ocupacao occupe besetzt belegt occupato bezet zajety dolu занят 载客 載客
         重车 重車 有客 実車 賃走 승객 탑승 실차
     """,
@@ -119,13 +121,14 @@ MEANINGS = {
         type class category kind count total distance speed heading battery price amount fee age
         gender birth year month week weekday created updated modified received server upload insert
         request requested scheduled planned booking booked close settlement install installation
-        address description capacity odometer km tipo typ 类型 類型 结算 入库 接收 종류
+        address description seq sequence capacity odometer km
+        tipo typ 类型 類型 结算 入库 接收 종류
     """,
     # Words that add nothing.
     "filler": """
         at of the is has de del da di la le du der gps local tpep lpep geo wgs 84 wgs84 4326 deg
         degrees coord coords coordinate coordinates centroid point position pos geom geometry wkt
-        geolocation tap swipe touch check gate transaction txn deal record current open details
+        geolocation get tap swipe touch check gate transaction txn deal record current open details
         ciclo metro 地铁 交易 刷卡 定位 地
     """,
 }

@@ -11,9 +11,10 @@ _SIDES = frozenset({"start", "end", "start?", "end?", "in", "out"})
 _RUN = re.compile(r"\d+|[^\W\d_]+")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _UNSPACED = re.compile(r"[\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]")  # Chinese, Japanese, Korean
+_FOR_HIRE = re.compile(r"(?i)for[\W_]+hire")  # vacant, although "hired" is occupied
 _LONGEST = 60  # letters; a longer run is not a header's word
-_YES = frozenset({"1", "true", "t", "yes", "y", "si", "sim", "oui", "ja", "да", "是"})
-_NO = frozenset({"0", "false", "f", "no", "n", "nao", "non", "nein", "нет", "否"})
+_YES = frozenset({"1", "true", "t", "yes", "y", "on", "si", "sim", "oui", "ja", "да", "是"})
+_NO = frozenset({"0", "false", "f", "no", "n", "off", "nao", "non", "nein", "нет", "否"})
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,10 @@ class Words:
                 break
         return None, False
 
+    def meaning(self, meaning: str) -> frozenset[str]:
+        """The words that have this meaning."""
+        return frozenset(word for word in self.words if meaning in _table().get(word, ()))
+
     @property
     def subject(self) -> frozenset[str]:
         """The words that `start_station_id` and `end_station_id` share."""
@@ -51,7 +56,7 @@ class Words:
 @lru_cache(maxsize=4096)
 def words_of(text: str) -> Words:
     words: list[str] = []
-    for run in _RUN.findall(unicodedata.normalize("NFKC", text[:200])):
+    for run in _RUN.findall(_FOR_HIRE.sub("forhire", unicodedata.normalize("NFKC", text[:200]))):
         if _UNSPACED.search(run):
             words += _split_unspaced(fold(run))
         else:
@@ -84,6 +89,8 @@ def truth_of(label: str) -> bool | None:
 def occupancy_of(label: str) -> bool | None:
     """Whether a label says that a vehicle has a passenger."""
     words = words_of(label)
+    if words.unknown > 1:  # about something else, as "many seats available" is
+        return None
     if words.has("occupied", "vacant") and {"no", "not", "non", "sin", "sem"} & set(words.words):
         return words.has("vacant")
     return False if words.has("vacant") else True if words.has("occupied") else None
