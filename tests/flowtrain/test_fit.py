@@ -99,6 +99,24 @@ def test_resuming_after_an_interruption_or_a_time_limit_changes_nothing(city):
     assert history(resumed) == history(whole)
 
 
+def test_resuming_changes_nothing_for_weights_stored_channels_last(city):
+    class Convolution(flowtrain.Network):
+        @classmethod
+        def needs(cls, settings, clock):
+            return flowtrain.Needs("raster", {"last": [1]})
+
+        def __init__(self, problem, settings):
+            super().__init__(problem, settings)
+            self.layer = torch.nn.Conv2d(2, 2, 3, padding=1).to(memory_format=torch.channels_last)
+
+        def forward(self, batch):
+            return self.layer(batch.lags["last"].counts[:, 0])[:, None] + self.problem.mean
+
+    whole = flowtrain.fit(city, model=Convolution, epochs=2)
+    flowtrain.fit(city, model=Convolution, epochs=2, time_limit="0.0001s")
+    assert np.array_equal(flowtrain.fit(city, model=Convolution, resume=True).preds, whole.preds)
+
+
 def test_the_time_limit_leaves_room_for_the_closing_forecasts(city, monkeypatch):
     now = [0.0]
 

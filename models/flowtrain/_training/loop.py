@@ -25,7 +25,10 @@ from flowtrain._training.optimizing import (
     copy_weights,
     has_bfloat16,
     make_optimizer,
+    moments,
     rate_share,
+    restore_moments,
+    weights_of,
 )
 
 log = logging.getLogger("flowtrain")
@@ -135,7 +138,7 @@ class Trainer:
         self._optimizer.zero_grad()
         torch.autograd.backward(loss)
         if self._training.clip:
-            weights = [w for group in self._optimizer.param_groups for w in group["params"]]
+            weights = weights_of(self._optimizer)
             torch.nn.utils.clip_grad_norm_(weights, self._training.clip, foreach=True)
         self._optimizer.step()
         if self._average:
@@ -209,16 +212,11 @@ class Trainer:
             return
         self.standing.seconds = time.monotonic() - self._began
         self.standing.cpu_seconds = time.process_time() - self._began_cpu
-        moments = {
-            f"{index}/{name}": value
-            for index, state in self._optimizer.state_dict()["state"].items()
-            for name, value in state.items()
-        }
         parts = {
             "weights": self._network.state_dict(),
             "best": self._best,
             "average": self._average.weights if self._average else {},
-            "optimizer": moments,
+            "optimizer": moments(self._optimizer),
             "random": {"cpu": torch.get_rng_state()},
         }
         write_checkpoint(self._folder, self.standing, parts)
@@ -229,9 +227,5 @@ class Trainer:
         self._best = parts.get("best", {})
         if self._average:
             self._average.restart(parts.get("average", parts["weights"]))
-        moments: dict[int, Weights] = {}
-        for key, value in parts.get("optimizer", {}).items():
-            index, _, name = key.partition("/")
-            moments.setdefault(int(index), {})[name] = value
-        self._optimizer.load_state_dict(self._optimizer.state_dict() | {"state": moments})
+        restore_moments(self._optimizer, parts.get("optimizer", {}))
         torch.set_rng_state(parts["random"]["cpu"])

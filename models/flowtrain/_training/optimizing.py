@@ -58,6 +58,33 @@ def make_optimizer(network: Network, training: Training) -> torch.optim.Optimize
     return kind(groups, lr=rate, weight_decay=decay, fused=True)
 
 
+def weights_of(optimizer: torch.optim.Optimizer) -> list[Tensor]:
+    return [weight for group in optimizer.param_groups for weight in group["params"]]
+
+
+def moments(optimizer: torch.optim.Optimizer) -> Weights:
+    """The optimizer's state, under keys of the form INDEX/NAME."""
+    return {
+        f"{index}/{name}": value
+        for index, state in optimizer.state_dict()["state"].items()
+        for name, value in state.items()
+    }
+
+
+def restore_moments(optimizer: torch.optim.Optimizer, stored: Weights) -> None:
+    weights = weights_of(optimizer)
+    state: dict[int, Weights] = {}
+    for key, value in stored.items():
+        index, _, name = key.partition("/")
+        weight = weights[int(index)]
+        # A fused step pairs a weight with its moments by place in memory, and so needs them in the
+        # weight's own layout, which can be channels-last.
+        alike = value.shape == weight.shape
+        moment = torch.empty_like(weight).copy_(value) if alike else value
+        state.setdefault(int(index), {})[name] = moment
+    optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
+
+
 def rate_share(training: Training, done: float) -> float:
     """The learning rate as a share of its peak, once the share `done` of the steps is taken."""
     if training.schedule == "constant":
