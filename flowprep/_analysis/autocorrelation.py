@@ -7,14 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from flowprep._analysis.moran import (
-    Clusters,
-    Floats,
-    find_clusters,
-    moran_by_slot,
-    row_standardised,
-)
+from flowprep._analysis.moran import Clusters, find_clusters, moran_by_slot, row_standardised
 from flowprep._analysis.neighbours import neighbours_of
+from flowprep._base.arrays import Floats
 from flowprep._base.errors import FlowError
 from flowprep._base.progress import Progress
 from flowprep._exchange.forecasts import Forecast

@@ -11,8 +11,8 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
 from flowprep._analysis import mapping
+from flowprep._base.arrays import Floats
 from flowprep._exchange.layout import Layout
-from flowprep._regions.arrays import Floats
 from flowprep._regions.projection import METRES_PER_DEGREE
 
 INK = "#333333"

@@ -16,9 +16,9 @@ from flowprep._analysis import mapping
 from flowprep._analysis.autocorrelation import Autocorrelation, Pattern
 from flowprep._analysis.canvas import INK, MapCanvas
 from flowprep._analysis.moran import FALSE_DISCOVERY_RATE, LABELS, row_standardised, varies
+from flowprep._base.arrays import Floats
 from flowprep._base.plots import new_figure
 from flowprep._exchange.period import period_name, slot_time
-from flowprep._regions.arrays import Floats
 
 FIGURES = ("overview.png", "clusters.png", "errors.png", "scatter.png")
 

@@ -7,10 +7,10 @@ import math
 import numpy as np
 import shapely
 
+from flowprep._base.arrays import Array, Floats
 from flowprep._exchange.layout import Layout
-from flowprep._regions.arrays import Array, Bounds, Floats
 from flowprep._regions.grid import Grid, cell_boxes
-from flowprep._regions.projection import LONLAT, reproject
+from flowprep._regions.projection import LONLAT, Bounds, reproject
 from flowprep._regions.regions import Regions
 
 # ColorBrewer's RdBu, which stays distinct with any colour blindness; in the order of LABELS.

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse, stats
 
 from flowprep._analysis.permutation import tail_shares
-
-Floats = NDArray[np.float64]
+from flowprep._base.arrays import Floats, Ints, Mask
 
 FALSE_DISCOVERY_RATE = 0.05
 # The first five are in the order of esda's quadrants 1 to 4, after "no cluster".
@@ -26,7 +25,7 @@ class Clusters:
     field: Floats
     local: Floats
     p_values: Floats
-    codes: NDArray[np.int64]  # positions in LABELS
+    codes: Ints  # positions in LABELS
 
     @property
     def labels(self) -> NDArray[np.str_]:
@@ -37,7 +36,7 @@ class Clusters:
         return dict(zip(LABELS, found.tolist(), strict=True))
 
 
-def varies(fields: Floats) -> NDArray[np.bool_]:
+def varies(fields: Floats) -> Mask:
     """Which fields (..., units) differ between units by more than rounding."""
     return np.asarray(np.ptp(fields, axis=-1) > 1e-9 * np.abs(fields).max(axis=-1))
 
@@ -81,7 +80,7 @@ def find_clusters(
     return Clusters(field, local, p_values, np.where(found, quadrants, codes))
 
 
-def _esda_local(field: Floats, neighbours: sparse.csr_array) -> tuple[Floats, NDArray[np.int64]]:
+def _esda_local(field: Floats, neighbours: sparse.csr_array) -> tuple[Floats, Ints]:
     from esda import Moran_Local
     from libpysal.weights import WSP
 

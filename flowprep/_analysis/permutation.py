@@ -10,8 +10,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
+
+from flowprep._base.arrays import Floats, Ints
 
 MAX_PERMUTATIONS = 999_999
 _TIE = 1e-9  # in standard deviations; the order of a sum changes its last digits
@@ -25,8 +26,8 @@ def enough_permutations(units: int, rate: float) -> int:
 
 
 def tail_shares(
-    z: NDArray[np.float64], neighbours: sparse.csr_array, permutations: int, seed: int
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    z: Floats, neighbours: sparse.csr_array, permutations: int, seed: int
+) -> tuple[Floats, Floats]:
     """For each unit, how often random other units sum to at least, and at most, its neighbours."""
     units = len(z)
     sizes = np.diff(neighbours.indptr)
@@ -50,7 +51,7 @@ def tail_shares(
     return above / (permutations + 1), below / (permutations + 1)
 
 
-def _draws(units: int, size: int, count: int, seed: int) -> Iterator[NDArray[np.int64]]:
+def _draws(units: int, size: int, count: int, seed: int) -> Iterator[Ints]:
     """Blocks of rows, each a sample of `size` units without replacement, cut from shuffles."""
     generator = np.random.default_rng(seed)
     per_shuffle = units // size

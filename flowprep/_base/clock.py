@@ -8,11 +8,11 @@ from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
-from numpy.typing import NDArray
 
+from flowprep._base.arrays import Ints, Mask
 from flowprep._base.errors import FlowError
 
-Millis = NDArray[np.int64]
+Millis = Ints
 
 DAY_MS = 86_400_000
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -57,7 +57,7 @@ def to_utc(wall: Millis, zone: str, *, later: bool = False) -> Millis:
     return wall - offsets[np.searchsorted(changes + pick(offsets[:-1], offsets[1:]), wall, "right")]
 
 
-def odd_hours(starts: Millis, length: int, zone: str) -> NDArray[np.bool_]:
+def odd_hours(starts: Millis, length: int, zone: str) -> Mask:
     """Which wall-time spans `[start, start + length)` touch a skipped or repeated hour."""
     changes, offsets = _offsets(zone, np.concatenate([starts, starts + length]))
     begins = changes + np.minimum(offsets[:-1], offsets[1:])

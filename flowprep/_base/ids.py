@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
+
+from flowprep._base.arrays import Indices
 
 _WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:\.0*)?")
 
 
-def match_ids(wanted: Iterable[str | None], known: Iterable[str]) -> NDArray[np.int32]:
+def match_ids(wanted: Iterable[str | None], known: Iterable[str]) -> Indices:
     """The position in `known` of each wanted id, or -1. Pass distinct ids, not one per record.
 
     The exact text wins. Failing that, an id matches by its normal form if one known id has it.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from flowprep._base.arrays import Datetimes, Mask
 from flowprep._base.errors import FlowError
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ class Factors:
 
     names: tuple[str, ...]
     values: NDArray[np.float32]
-    known_at: NDArray[np.datetime64]
+    known_at: Datetimes
     categories: dict[str, tuple[str, ...]]
 
 
@@ -51,7 +52,7 @@ class _Partition(Protocol):
     @property
     def grid(self) -> Grid | None: ...
     @property
-    def times(self) -> NDArray[np.datetime64]: ...
+    def times(self) -> Datetimes: ...
     @property
     def has_od(self) -> bool: ...
     def od_table(self, start: int = 0, stop: int | None = None) -> pa.Table: ...
@@ -97,7 +98,7 @@ def factors(workspace: Workspace, times: ArrayLike) -> Factors | None:
     return Factors(*weather_at(table, entry, np.asarray(times, "datetime64[s]")))
 
 
-def holidays(workspace: Workspace, times: ArrayLike) -> NDArray[np.bool_] | None:
+def holidays(workspace: Workspace, times: ArrayLike) -> Mask | None:
     """Which local wall times fall on a holiday, or None if no holidays were added."""
     table, _ = _stored(workspace, "holidays")
     if table is None:

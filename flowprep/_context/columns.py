@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from flowprep._base.arrays import Datetimes, Mask
 from flowprep._base.errors import FlowError
 from flowprep._records.times import read_times
+from flowprep._tables.lines import matches
 from flowprep._tables.read import read_table
 
 _DATES = ("date", "day", "fecha", "datum", "data", "ds", "日期")
@@ -26,8 +27,8 @@ _MOMENTS = ("datetime", "timestamp", "valid", "dt", "dtiso", "slot", "starttime"
 class Moments:
     """A table's times."""
 
-    values: NDArray[np.datetime64]  # in seconds; NaT where blank
-    utc: NDArray[np.bool_]  # true instants, where the others are local wall time
+    values: Datetimes  # in seconds; NaT where blank
+    utc: Mask  # true instants, where the others are local wall time
     columns: tuple[str, ...]  # that they were read from
 
 
@@ -123,7 +124,7 @@ class Sheet:
     def _contains(self, name: str, pattern: str) -> bool:
         if pa.types.is_nested(self.table[name].type):
             return False
-        return bool(pc.any(pc.match_substring_regex(self.text(name)[:200], pattern)).as_py())
+        return bool(matches(self.text(name)[:200], pattern).any())
 
     def _joined(self, columns: Sequence[str]) -> pa.Array:
         """DATE+TIME, or YEAR+MONTH+DAY with or without a time, as one text."""

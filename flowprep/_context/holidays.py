@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from flowprep._base.arrays import Datetimes
 from flowprep._base.errors import FlowError
 from flowprep._context.addition import Addition
 from flowprep._context.columns import Sheet, listing
-from flowprep._context.weather_at import Times
 
 log = logging.getLogger("flowprep")
 
@@ -24,7 +24,7 @@ _NO = ("0", "0.0", "false", "no", "n")
 
 
 def read_holidays(
-    source: Any, times: Times, *, encoding: str | None, dayfirst: bool | None
+    source: Any, times: Datetimes, *, encoding: str | None, dayfirst: bool | None
 ) -> Addition:
     """Read a code such as `US` or `DE-BY`, a file or DataFrame of dates, or a list of dates."""
     days = np.unique(times.astype("datetime64[D]"))
@@ -42,7 +42,7 @@ def read_holidays(
     return Addition("holidays", table, {}, {"days_in_period": within})
 
 
-def _of_country(code: str, days: Times) -> Times:
+def _of_country(code: str, days: Datetimes) -> Datetimes:
     import holidays
 
     countries = holidays.list_supported_countries()
@@ -74,7 +74,7 @@ def _suggestion(text: str) -> str:
     return f" Did you mean {COUNTRIES[close[0]][1]}?" if close else ""
 
 
-def _of_sheet(sheet: Sheet, dayfirst: bool | None) -> Times:
+def _of_sheet(sheet: Sheet, dayfirst: bool | None) -> Datetimes:
     moments = sheet.moments(sheet.find("date"), "a header `date`", dayfirst)
     listed = ~np.isnat(moments.values)
     flag = sheet.find("isholiday", "holiday")

@@ -12,13 +12,14 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
+from flowprep._base.arrays import Array, Floats
+from flowprep._base.columns import Column, codes_of
 from flowprep._base.errors import FlowError
 from flowprep._base.ids import match_ids
 from flowprep._context.addition import Addition
 from flowprep._context.columns import Sheet, label_of, listing
 from flowprep._context.numpy_files import load_array
 from flowprep._records.numbers import parse_numbers
-from flowprep._regions.arrays import Array, Floats
 
 if TYPE_CHECKING:
     from flowprep._regions.regions import Regions
@@ -185,8 +186,6 @@ def _known(ids: pa.Array, regions: Regions, sheet: Sheet) -> Array:
     return found
 
 
-def _positions(ids: pa.Array | pa.ChunkedArray, regions: Regions) -> Array:
-    coded = pa.chunked_array(ids if isinstance(ids, pa.ChunkedArray) else [ids]).combine_chunks()
-    coded = coded.dictionary_encode(null_encoding="encode")
-    found: Array = match_ids(coded.dictionary.to_pylist(), regions.ids)[coded.indices.to_numpy()]
-    return found
+def _positions(ids: Column, regions: Regions) -> Array:
+    texts, codes = codes_of(ids)
+    return match_ids([*texts, None], regions.ids)[codes]

@@ -6,18 +6,18 @@ import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from tokenize import TokenError
-from typing import IO, Any
+from typing import IO
 
 from numpy.lib import format as npy
-from numpy.typing import NDArray
 
+from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
 from flowprep._context.columns import listing
 
 MAX_VALUES = 200_000_000
 
 
-def load_array(path: Path, name: str | None, flag: str | None = None) -> NDArray[Any]:
+def load_array(path: Path, name: str | None, flag: str | None = None) -> Array:
     """The file's only array, or the one called `name`. `flag` is the flag that gives a name."""
     path = path.expanduser()
     if not path.is_file():
@@ -54,7 +54,7 @@ def check_size(shape: Sequence[int], label: str) -> None:
         )
 
 
-def _read(file: IO[bytes], label: str) -> NDArray[Any]:
+def _read(file: IO[bytes], label: str) -> Array:
     file.seek(0)
     old = npy.read_magic(file) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)

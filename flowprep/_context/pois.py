@@ -13,11 +13,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
 
+from flowprep._base.arrays import Array, Floats
 from flowprep._base.errors import FlowError
 from flowprep._context.addition import Addition
 from flowprep._context.columns import Sheet, column_named, find_name, label_of, listing
 from flowprep._records.numbers import parse_numbers
-from flowprep._regions.arrays import Array, Floats
 from flowprep._regions.layers import SHAPE_ENDINGS, load_layer, split_choice
 from flowprep._regions.metric import shapes_in_metres, utm_zone
 from flowprep._regions.projection import LONLAT, transform

@@ -11,10 +11,10 @@ import pyarrow as pa
 import shapely
 from scipy import sparse
 
+from flowprep._base.arrays import Array, Floats, Indices
 from flowprep._base.errors import FlowError
 from flowprep._context.addition import Addition
 from flowprep._context.columns import listing
-from flowprep._regions.arrays import Array, Floats, Indices
 from flowprep._regions.layers import load_layer
 from flowprep._regions.metric import shapes_in_metres, utm_zone
 from flowprep._regions.projection import LONLAT, METRES_PER_DEGREE, reproject, transform

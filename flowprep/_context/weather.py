@@ -8,11 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from flowprep._base.arrays import Datetimes, Mask
 from flowprep._base.clock import to_wall
 from flowprep._base.errors import FlowError
 from flowprep._context.addition import Addition
 from flowprep._context.columns import Moments, Sheet, listing, plain_name
-from flowprep._context.weather_at import DAY_SECONDS, Times, weather_at
+from flowprep._context.weather_at import DAY_SECONDS, weather_at
 from flowprep._context.weather_values import read_factor
 
 log = logging.getLogger("flowprep")
@@ -27,7 +28,7 @@ _NOT_WEATHER = re.compile(
 
 def read_weather(
     sheet: Sheet,
-    times: Times,
+    times: Datetimes,
     timezone: str | None,
     *,
     forecast: bool,
@@ -90,7 +91,7 @@ def _one_station(sheet: Sheet, station: str | None) -> Sheet:
     return sheet
 
 
-def _step_seconds(stamps: Times, label: str) -> int:
+def _step_seconds(stamps: Datetimes, label: str) -> int:
     """The usual time from one row to the next, and at most a day."""
     gaps = np.diff(np.unique(stamps)).astype(np.int64)
     if len(gaps) > 1 and gaps.min() >= 7 * DAY_SECONDS:
@@ -104,7 +105,7 @@ def _step_seconds(stamps: Times, label: str) -> int:
 
 def _local_stamps(
     moments: Moments, rows: NDArray[np.intp], step: int, timezone: str | None, label: str
-) -> Times:
+) -> Datetimes:
     stamps, utc = moments.values[rows], moments.utc[rows]
     at_midnight = (stamps == stamps.astype("datetime64[D]")).all()
     if utc.any() and not (step == DAY_SECONDS and at_midnight):  # those are plain dates
@@ -118,7 +119,7 @@ def _local_stamps(
     return stamps.astype("datetime64[D]" if step == DAY_SECONDS else stamps.dtype).astype("M8[s]")
 
 
-def _one_row_per_time(table: pa.Table, stamps: Times, step: int, label: str) -> pa.Table:
+def _one_row_per_time(table: pa.Table, stamps: Datetimes, step: int, label: str) -> pa.Table:
     """Sort by time, and keep the first row of a time that repeats, as when the clocks go back."""
     _, first, position = np.unique(stamps, return_index=True, return_inverse=True)
     repeats = np.setdiff1d(np.arange(len(stamps)), first)
@@ -134,7 +135,7 @@ def _one_row_per_time(table: pa.Table, stamps: Times, step: int, label: str) -> 
 
 
 def _check_overlap(
-    present: NDArray[np.bool_], names: tuple[str, ...], stamps: Times, times: Times, label: str
+    present: Mask, names: tuple[str, ...], stamps: Datetimes, times: Datetimes, label: str
 ) -> int:
     covered = int(present.any(axis=1).sum())
     if not covered:
@@ -154,5 +155,5 @@ def _check_overlap(
     return covered
 
 
-def _span(times: Times) -> str:
+def _span(times: Datetimes) -> str:
     return f"{times.min().astype('datetime64[D]')} to {times.max().astype('datetime64[D]')}"

@@ -7,15 +7,15 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-Times = NDArray[np.datetime64]
+from flowprep._base.arrays import Array, Datetimes
 
 DAY_SECONDS = 86_400
 ALWAYS = np.datetime64("0001-01-01", "s")
 
 
 def weather_at(
-    table: pa.Table, entry: Mapping[str, Any], times: Times
-) -> tuple[tuple[str, ...], NDArray[np.float32], Times, dict[str, tuple[str, ...]]]:
+    table: pa.Table, entry: Mapping[str, Any], times: Datetimes
+) -> tuple[tuple[str, ...], NDArray[np.float32], Datetimes, dict[str, tuple[str, ...]]]:
     """Names, values, when they are known, and categories. The table's first column is its time.
 
     A row holds from its time for one step. It may sum up that step, so it is known at its end.
@@ -35,7 +35,7 @@ def weather_at(
             column = coded.indices.cast(pa.float32())
         values[covered, position] = column.to_numpy(zero_copy_only=False)[row[covered]]
 
-    known: NDArray[Any]
+    known: Array
     if entry["forecast"]:
         known = np.full(len(times), ALWAYS)
     elif entry["step_seconds"] == DAY_SECONDS:

@@ -7,9 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flowprep._base.arrays import Array, Floats
+from flowprep._base.columns import mask_of, present_in
 from flowprep._base.errors import FlowError
 from flowprep._records.numbers import parse_numbers
-from flowprep._regions.arrays import Array, Floats
+from flowprep._tables.lines import matches
 
 log = logging.getLogger("flowprep")
 
@@ -29,16 +31,16 @@ def read_factor(text: pa.Array, name: str, label: str) -> pa.Array | None:
     """Float32 or text, null where missing. None for a column that says nothing usable."""
     lower = pc.utf8_lower(pc.utf8_normalize(pc.utf8_trim_whitespace(text), "NFC"))
     lower = pc.if_else(pc.is_in(lower, pa.array(_MISSING)), None, lower)
-    filled = lower.is_valid().to_numpy(zero_copy_only=False)
+    filled = present_in(lower)
     if not filled.any():
         return None
 
-    trace = pc.is_in(lower, pa.array(_TRACES)).to_numpy(zero_copy_only=False)
+    trace = mask_of(pc.is_in(lower, pa.array(_TRACES)))
     bare = pc.replace_substring_regex(lower, _MARKED_NUMBER, r"\1")
     values = np.array(parse_numbers(bare).values)
     is_number = np.isfinite(values)
     unread = filled & ~is_number & ~trace
-    garbled = unread & _matches(lower, _GARBLED_NUMBER)
+    garbled = unread & matches(lower, _GARBLED_NUMBER)
     if garbled.any():
         example = text[int(garbled.argmax())].as_py()
         raise FlowError(f"{label}, column {name}: write {example!r} as a plain number, like -1.5.")
@@ -58,10 +60,6 @@ def read_factor(text: pa.Array, name: str, label: str) -> pa.Array | None:
     if _WEATHER_TYPE.fullmatch(name):
         values[~filled] = 0
     return pa.array(values.astype(np.float32), mask=~np.isfinite(values))
-
-
-def _matches(text: pa.Array, pattern: str) -> Array:
-    return np.asarray(pc.match_substring_regex(text, pattern).fill_null(False))
 
 
 def _sentinels(values: Floats, name: str) -> Array:

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from flowprep._base.arrays import Array, Floats
 from flowprep._base.errors import FlowError
 from flowprep._exchange.layout import CHANNELS, Layout
 from flowprep._exchange.period import slot_position, slot_time, span
@@ -31,11 +32,11 @@ class Forecast:
 
     layout: Layout
     slots: range
-    source: Path | NDArray[Any]
+    source: Path | Array
     run: str | None = None
     model: str | None = None
 
-    def read(self, slots: range) -> NDArray[np.float64]:
+    def read(self, slots: range) -> Floats:
         """Forecasts as (slots, 2, regions or cells)."""
         # A file is mapped anew each time, so that the pages read earlier leave memory.
         array = _load(self.source) if isinstance(self.source, Path) else self.source
@@ -58,7 +59,7 @@ def open_forecast(
     on: str | None = None,
 ) -> Forecast:
     """Find and check a forecast: `pred`, a file or an array, or else a run's own."""
-    source: Path | NDArray[Any]
+    source: Path | Array
     if pred is None or isinstance(pred, str | Path):
         source = _find(workspace, pred, run)
         about = _description(source)
@@ -117,7 +118,7 @@ def _find(workspace: Workspace, pred: str | Path | None, run: str | None) -> Pat
     return path
 
 
-def _load(path: Path) -> NDArray[Any]:
+def _load(path: Path) -> Array:
     try:
         loaded = np.load(path, mmap_mode="r", allow_pickle=False)
         if isinstance(loaded, np.ndarray):
@@ -148,7 +149,7 @@ def _description(path: Path) -> dict[str, Any]:
 
 
 def _match_layout(
-    name: str, array: NDArray[Any], partition: Partition, about: dict[str, Any], on: str | None
+    name: str, array: Array, partition: Partition, about: dict[str, Any], on: str | None
 ) -> Layout:
     if array.dtype.kind not in "iuf":
         raise FlowError(f"{name} holds {array.dtype} values. Give --pred an array of numbers.")

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from numpy.typing import NDArray
-
+from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
 from flowprep._regions.projection import LONLAT
 from flowprep._regions.regions import Regions
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def layer_of(
-    regions: Regions, rows: NDArray[Any] | slice, columns: Mapping[str, NDArray[Any]]
+    regions: Regions, rows: Array | slice, columns: Mapping[str, Array]
 ) -> geopandas.GeoDataFrame:
     """The regions at `rows`, with `columns` between the id and the geometry."""
     frame = regions.to_frame().iloc[rows].reset_index(drop=True).assign(**columns)

@@ -6,11 +6,11 @@ import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from flowprep._base.arrays import Array, Ints
 from flowprep._base.errors import FlowError
 from flowprep._exchange.period import blocks
 from flowprep._flows.partition import Partition
@@ -62,7 +62,7 @@ class Layout:
         return things.get(self.partition.summary()["flow"], "trips")
 
     @cached_property
-    def covered(self) -> NDArray[np.int64]:
+    def covered(self) -> Ints:
         """The positions that can hold flow: all regions, or the cells that a region reaches."""
         weights = self.partition.raster_weights
         if self.grid is None or weights is None:
@@ -70,7 +70,7 @@ class Layout:
         # A zone whose border runs along a cell's can leave a sliver there, of rounding's size.
         return np.flatnonzero(weights.max(axis=1).toarray().ravel() > 1e-9)
 
-    def read(self, slots: range) -> NDArray[Any]:
+    def read(self, slots: range) -> Array:
         """Observed flows as (slots, 2, regions or cells)."""
         if self.grid is None or self.partition.regions.kind == "cells":
             return self.partition.counts(slots.start, slots.stop)

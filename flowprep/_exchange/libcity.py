@@ -14,6 +14,7 @@ import shapely
 from numpy.typing import NDArray
 from pyarrow import csv
 
+from flowprep._base.arrays import Array
 from flowprep._base.outputs import write_table
 from flowprep._base.progress import Progress
 from flowprep._exchange.layout import CHANNELS, Layout
@@ -151,7 +152,7 @@ def _write_state(selection: Selection, path: Path) -> Config:
     return {"including_types": ["state"], "state": place | dict.fromkeys(channels, "num")}
 
 
-def _series(selection: Selection, units: slice) -> NDArray[Any]:
+def _series(selection: Selection, units: slice) -> Array:
     """Some regions' flows, as (regions, 2, slots)."""
     layout = selection.layout
     pieces = [layout.read(block)[:, :, units].T.copy() for block in layout.blocks(selection.slots)]

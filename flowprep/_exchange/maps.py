@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
+from flowprep._base.arrays import Floats
 from flowprep._base.errors import FlowError
 from flowprep._base.outputs import write_table
 from flowprep._exchange.layers import layer_of, write_layer
 from flowprep._exchange.layout import CHANNELS
 from flowprep._exchange.period import finished
 from flowprep._exchange.selection import Selection
-from flowprep._regions.arrays import Floats
 from flowprep._regions.projection import LONLAT
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import h5netcdf  # type: ignore[import-untyped]
 import numpy as np
 import pyproj
-from numpy.typing import NDArray
 
+from flowprep._base.arrays import Array
 from flowprep._exchange.layout import CHANNELS
 from flowprep._exchange.selection import Selection
 from flowprep._regions.grid import cell_edges
@@ -22,7 +22,7 @@ def write_netcdf(selection: Selection, path: Path) -> None:
         file.attrs.update(Conventions="CF-1.8", **selection.attributes())
         file.dimensions = dict(zip(axes, (len(selection.slots), *grid.shape), strict=True))
 
-        def add(name: str, values: NDArray[Any], along: tuple[str, ...], **about: Any) -> None:
+        def add(name: str, values: Array, along: tuple[str, ...], **about: Any) -> None:
             file.create_variable(name, along, data=values).attrs.update(about)
 
         add(

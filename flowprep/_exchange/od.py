@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from flowprep._base.arrays import Mask
 from flowprep._base.errors import FlowError
 from flowprep._exchange.period import MINUTES_PER_DAY, minute_of_day
 from flowprep._exchange.selection import Selection
@@ -36,7 +36,7 @@ def departures(selection: Selection) -> Iterator[pa.Table]:
         yield summed.select(_KEYS).append_column("trips", summed["trips"].cast(pa.int64()))
 
 
-def slots_in_hours(partition: Partition, hours: str) -> NDArray[np.bool_]:
+def slots_in_hours(partition: Partition, hours: str) -> Mask:
     """Which slots lie within hours of the day such as `07:00-09:30`, or `22-6` over midnight."""
     match = re.fullmatch(r"(\d\d?)(?::([0-5]\d))?\s*-\s*(\d\d?)(?::([0-5]\d))?", hours.strip())
     begin, end = (int(match[i]) * 60 + int(match[i + 1] or 0) if match else 0 for i in (1, 3))

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from datetime import date
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
 from flowprep._base.units import parse_moment
 from flowprep._flows.partition import Partition
@@ -39,7 +39,7 @@ def period_name(partition: Partition, slots: range) -> str:
     return f"{first}" if first == last else f"{first} to {last}"
 
 
-def minute_of_day(times: ArrayLike) -> NDArray[Any]:
+def minute_of_day(times: ArrayLike) -> Array:
     return np.asarray(times, "datetime64[m]").astype(np.int64) % MINUTES_PER_DAY
 
 

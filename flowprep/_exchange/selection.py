@@ -6,9 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from flowprep._base.arrays import Array, Datetimes, Mask
 from flowprep._base.errors import FlowError
 from flowprep._base.progress import Progress
 from flowprep._exchange.forecasts import Forecast
@@ -25,7 +23,7 @@ class Selection:
     layout: Layout
     slots: range
     forecast: Forecast | None = None
-    in_hours: NDArray[np.bool_] | None = None  # (all slots,) those within --hours
+    in_hours: Mask | None = None  # (all slots,) those within --hours
 
     @property
     def partition(self) -> Partition:
@@ -41,11 +39,11 @@ class Selection:
         return self.layout.grid
 
     @property
-    def times(self) -> NDArray[np.datetime64]:
+    def times(self) -> Datetimes:
         return self.partition.times[self.slots.start : self.slots.stop]
 
     @property
-    def observed(self) -> NDArray[np.bool_]:
+    def observed(self) -> Mask:
         return self.partition.observed[self.slots.start : self.slots.stop]
 
     def attributes(self) -> dict[str, Any]:
@@ -70,7 +68,7 @@ class Selection:
                 yield block
                 progress.advance(len(block))
 
-    def arrays(self) -> Iterator[tuple[slice, NDArray[Any]]]:
+    def arrays(self) -> Iterator[tuple[slice, Array]]:
         """Blocks (slots, 2, *layout.shape) of the forecast, else the flows, and where they go."""
         for block in self.blocks():
             values = (self.forecast or self.layout).read(block)

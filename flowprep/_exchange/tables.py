@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
 from flowprep._base.outputs import write_table
 from flowprep._exchange.layout import CHANNELS
@@ -71,6 +70,6 @@ def _flow_rows(selection: Selection) -> Iterator[pa.Table]:
         yield pa.table(columns | {"observed": np.repeat(partition.observed[slots], len(ids))})
 
 
-def _channel_columns(values: NDArray[Any], ending: str = "") -> dict[str, NDArray[Any]]:
+def _channel_columns(values: Array, ending: str = "") -> dict[str, Array]:
     kind = np.int64 if values.dtype.kind in "iu" else np.float64
     return {name + ending: values[:, i].astype(kind).ravel() for i, name in enumerate(CHANNELS)}

@@ -13,10 +13,10 @@ import numpy as np
 import shapely
 from PIL import Image, ImageDraw, ImageFont
 
-from flowprep._regions.arrays import Array, Bounds, Floats
+from flowprep._base.arrays import Array, Floats
 from flowprep._regions.locator import ring_edges
 from flowprep._regions.lookup_raster import Edges, paint
-from flowprep._regions.projection import METRES_PER_DEGREE
+from flowprep._regions.projection import METRES_PER_DEGREE, Bounds
 
 # Pixels.
 _MAP_WIDTH, _MAP_HEIGHT = 960, 800

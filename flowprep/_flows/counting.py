@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from flowprep._base.arrays import Array, run_starts
 from flowprep._base.workers import checkpoint
 from flowprep._flows.od_store import write_od
 from flowprep._flows.period import millis
@@ -38,7 +39,6 @@ from flowprep._flows.survey import PartFile, Survey
 from flowprep._flows.tally import Frame, Tally
 from flowprep._flows.zarr_writer import slots_per_chunk, write_chunk
 from flowprep._records.store import read_part
-from flowprep._regions.arrays import Array, run_starts
 from flowprep._regions.regions import Regions
 
 if TYPE_CHECKING:

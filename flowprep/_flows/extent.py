@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flowprep._regions.arrays import Array, Bounds, Floats
+from flowprep._base.arrays import Array, Floats
+from flowprep._regions.projection import Bounds
 
 _BINS_PER_DEGREE = 1000
 

@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from flowprep._base.arrays import Array
+from flowprep._base.columns import to_arrow, values_of
 from flowprep._flows.zarr_writer import whole_file
-from flowprep._records.store import read_part, unpack
-from flowprep._regions.arrays import Array
-from flowprep._regions.columns import number_column
+from flowprep._records.store import read_part
 
 OD = "od"
 OD_SCHEMA = pa.schema(
@@ -23,7 +23,7 @@ OD_SCHEMA = pa.schema(
 
 def write_od(folder: Path, first_slot: int, columns: Mapping[str, Array]) -> None:
     """Write the rows that depart from ``first_slot`` up to the next file's first slot."""
-    arrays = [number_column(np.asarray(columns[name], np.int32)) for name in OD_SCHEMA.names]
+    arrays = [to_arrow(np.asarray(columns[name], np.int32)) for name in OD_SCHEMA.names]
     table = pa.Table.from_arrays(arrays, schema=OD_SCHEMA)
     with whole_file(folder / OD / f"{first_slot:08d}.parquet") as draft:
         # Sorted rows differ little, so their differences pack smaller than a codec makes them.
@@ -44,5 +44,5 @@ def read_od(folder: Path, start: int, stop: int) -> Iterator[pa.Table]:
     for path, first, end in zip(paths, firsts, [*firsts[1:], stop], strict=False):
         if first < stop and end > start:
             table = read_part(path)
-            low, high = np.searchsorted(unpack(table["depart"], np.int32)[0], [start, stop])
+            low, high = np.searchsorted(values_of(table["depart"], np.int32), [start, stop])
             yield table.slice(int(low), max(int(high - low), 0))

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from flowprep._base.arrays import Array, Datetimes, Floats, Mask
+from flowprep._base.columns import values_of
 from flowprep._base.errors import FlowError
 from flowprep._flows.od_store import OD_SCHEMA, read_od
 from flowprep._flows.store import VERSION, WEIGHTS
 from flowprep._flows.zarr_writer import CHANNELS, FLOWS
-from flowprep._records.store import read_part, unpack
-from flowprep._regions.arrays import Array, Floats
+from flowprep._records.store import read_part
 from flowprep._regions.grid import Grid
 from flowprep._regions.regions import Regions
 from flowprep._regions.store import entry_grid, read_regions
@@ -102,14 +103,14 @@ class Partition:
         return read_regions(self._folder, self._entry["layout"])
 
     @cached_property
-    def times(self) -> NDArray[np.datetime64]:
+    def times(self) -> Datetimes:
         """The start of each slot, in local wall time."""
         steps = np.arange(self._entry["slots"]) * np.timedelta64(self.slot_minutes, "m")
-        times: NDArray[np.datetime64] = np.datetime64(self._entry["start"], "s") + steps
+        times: Datetimes = np.datetime64(self._entry["start"], "s") + steps
         return times
 
     @cached_property
-    def observed(self) -> NDArray[np.bool_]:
+    def observed(self) -> Mask:
         """False for slots whose counts mean nothing, such as those of a day without records."""
         return self._read("observed", slice(None))
 
@@ -157,9 +158,9 @@ class Partition:
         if self.grid is None:
             return None
         table = read_part(self._folder / WEIGHTS)
-        cell, region = (unpack(table[name], np.int64)[0] for name in ("cell", "region"))
+        cell, region = (values_of(table[name], np.int64) for name in ("cell", "region"))
         shape = (self.grid.rows * self.grid.cols, len(self.regions))
-        return csr_array((unpack(table["share"], np.float64)[0], (cell, region)), shape=shape)
+        return csr_array((values_of(table["share"], np.float64), (cell, region)), shape=shape)
 
     def od_table(self, start: int = 0, stop: int | None = None) -> pa.Table:
         """The moves that depart in these slots, summed, in order of departure.
@@ -177,7 +178,7 @@ class Partition:
         matrix = csr_array((len(self.regions),) * 2, dtype=np.int64)
         for table in read_od(self._folder, *self._span(start, stop)):
             origin, destination, trips = (
-                unpack(table[name], np.int32)[0] for name in ("origin", "destination", "trips")
+                values_of(table[name], np.int32) for name in ("origin", "destination", "trips")
             )
             matrix += csr_array((trips.astype(np.int64), (origin, destination)), shape=matrix.shape)
         return matrix
@@ -194,13 +195,13 @@ class Partition:
 
         return access.graph(self, kind, start=start, stop=stop, top=top)
 
-    def factors(self, times: NDArray[np.datetime64]) -> Factors | None:
+    def factors(self, times: Datetimes) -> Factors | None:
         """The weather at these slot starts, and when each value became known; or None."""
         from flowprep._context import access
 
         return access.factors(self.workspace, times)
 
-    def holidays(self, times: NDArray[np.datetime64]) -> NDArray[np.bool_] | None:
+    def holidays(self, times: Datetimes) -> Mask | None:
         """Which of these times fall on a holiday, or None if no holidays were given."""
         from flowprep._context import access
 

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
-from numpy.typing import NDArray
 
+from flowprep._base.arrays import Array, Mask
 from flowprep._base.clock import DAY_MS, Millis, odd_hours
 from flowprep._base.errors import FlowError
-from flowprep._regions.arrays import Array
 
 log = logging.getLogger("flowprep")
 
@@ -137,7 +136,7 @@ def check_size(period: Period, regions: int) -> None:
         )
 
 
-def observed_slots(period: Period, days: Days, timezone: str | None) -> NDArray[np.bool_]:
+def observed_slots(period: Period, days: Days, timezone: str | None) -> Mask:
     """False on days without a record, and in hours that the clocks skip or repeat."""
     observed = np.isin(period.starts // DAY_MS, days.day)
     # An hour more or less hardly shows in a long slot.

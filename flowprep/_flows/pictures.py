@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from flowprep._base.arrays import Array, Floats
 from flowprep._flows.canvas import Canvas
-from flowprep._regions.arrays import Array, Bounds, Floats
 from flowprep._regions.grid import Grid
-from flowprep._regions.projection import LONLAT, METRES_PER_DEGREE, lonlat_bounds, reproject
+from flowprep._regions.projection import LONLAT, METRES_PER_DEGREE, Bounds, lonlat_bounds, reproject
 from flowprep._regions.regions import Regions, grid_of
 from flowprep._regions.weights import Shares
 

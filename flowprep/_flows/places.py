@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from flowprep._base.arrays import Array, Floats, Indices
+from flowprep._base.columns import codes_of, floats_of
 from flowprep._base.ids import match_ids
-from flowprep._records.store import read_part, unpack
-from flowprep._regions.arrays import Array, Floats, Indices
+from flowprep._records.store import read_part
 from flowprep._regions.regions import Regions, units_of
 
 ENDS = ("start", "end")
@@ -33,29 +34,14 @@ class Stations:
     @classmethod
     def read(cls, path: Path) -> Stations:
         table = read_part(path)
-        return cls(table["station_id"].to_pylist(), floats(table["lon"]), floats(table["lat"]))
+        return cls(
+            table["station_id"].to_pylist(), floats_of(table["lon"]), floats_of(table["lat"])
+        )
 
     def places_of(self, ids: Sequence[str]) -> tuple[Floats, Floats]:
         """The coordinates of these ids, NaN for one that is not in the table."""
         station = match_ids(ids, self.ids)
         return np.append(self.lon, np.nan)[station], np.append(self.lat, np.nan)[station]
-
-
-def floats(column: pa.ChunkedArray) -> Floats:
-    """A column of coordinates, with NaN for null."""
-    values, present = unpack(column, np.float64)
-    return np.where(present, values, np.nan) if column.null_count else values
-
-
-def coded(column: pa.ChunkedArray) -> tuple[list[str], Array]:
-    """A column of ids as its distinct texts, and each row's index among them, or -1 for null."""
-    if column.null_count == len(column):
-        return [], np.full(len(column), -1, dtype=np.int32)
-    if not pa.types.is_dictionary(column.type):
-        column = column.dictionary_encode()
-    array = column.unify_dictionaries().combine_chunks()
-    codes, present = unpack(pa.chunked_array([array.indices]), np.int32)
-    return array.dictionary.to_pylist(), np.where(present, codes, -1)
 
 
 def points(table: pa.Table, stations: Stations | None) -> Iterator[tuple[Floats, Floats]]:
@@ -64,10 +50,10 @@ def points(table: pa.Table, stations: Stations | None) -> Iterator[tuple[Floats,
     for prefix in ("", "start_", "end_"):
         lon = lat = np.full(table.num_rows if f"{prefix}id" in names else 0, np.nan)
         if f"{prefix}lon" in names:
-            lon, lat = floats(table[f"{prefix}lon"]), floats(table[f"{prefix}lat"])
+            lon, lat = floats_of(table[f"{prefix}lon"]), floats_of(table[f"{prefix}lat"])
         unknown = np.isnan(lon)
         if unknown.any() and stations is not None and f"{prefix}id" in names:
-            ids, codes = coded(table[f"{prefix}id"])
+            ids, codes = codes_of(table[f"{prefix}id"])
             x, y = (np.append(values, np.nan)[codes] for values in stations.places_of(ids))
             lon, lat = np.where(unknown, x, lon), np.where(unknown, y, lat)
             unknown = np.isnan(lon)
@@ -111,12 +97,12 @@ class Placer:
         """The region of each trip's ``start`` or ``end``, or why it has none."""
         names = table.column_names
         region = np.full(table.num_rows, MISSING, dtype=np.int32)
-        ids, codes = coded(table[f"{end}_id"]) if f"{end}_id" in names else ([], None)
+        ids, codes = codes_of(table[f"{end}_id"]) if f"{end}_id" in names else ([], None)
         if codes is not None and self._by_id:
             region = np.append(self._named(ids), np.int32(MISSING))[codes]
         can_locate = not self._by_id or self._regions._lookup is not None
         if f"{end}_lon" in names and can_locate:
-            lon, lat = floats(table[f"{end}_lon"]), floats(table[f"{end}_lat"])
+            lon, lat = floats_of(table[f"{end}_lon"]), floats_of(table[f"{end}_lat"])
             if self._by_id or table[f"{end}_lon"].null_count:
                 rows = np.flatnonzero((region == MISSING) & ~np.isnan(lon))
                 region[rows] = self.locate(lon[rows], lat[rows])

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import shapely
 
+from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
 from flowprep._flows.schemes import Options
-from flowprep._regions.arrays import Array, Bounds
 from flowprep._regions.grid import Grid, grid_of_cell_size
-from flowprep._regions.projection import lonlat_bounds
+from flowprep._regions.projection import Bounds, lonlat_bounds
 from flowprep._regions.regions import Regions, grid_of, units_of
 
 _PAD = 0.001  # degrees around stations and lines, whose extent may have no width

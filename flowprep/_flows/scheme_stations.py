@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from flowprep._base.arrays import Array, Floats
+from flowprep._base.columns import codes_of, count_codes, floats_of
 from flowprep._base.errors import FlowError
 from flowprep._base.ids import match_ids, normal_form
 from flowprep._context.columns import listing
-from flowprep._flows.places import ENDS, Stations, coded, floats
+from flowprep._flows.places import ENDS, Stations
 from flowprep._flows.schemes import Division, Options
 from flowprep._flows.survey import Survey
-from flowprep._regions.arrays import Array, Floats
 from flowprep._regions.nearest_line import check_snap
 from flowprep._regions.regions import Regions, with_lookup
 from flowprep._regions.stations import station_regions
@@ -119,13 +120,14 @@ def _look(table: pa.Table) -> _Seen:
     for end in ENDS:
         if f"{end}_id" not in table.column_names:
             continue
-        ids, codes = coded(table[f"{end}_id"])
-        counts = np.bincount(codes + 1, minlength=len(ids) + 1)[1:]
-        ends = +Counter(dict(zip(ids, counts.tolist(), strict=True)))
+        ids, codes = codes_of(table[f"{end}_id"])
+        ends = count_codes(ids, codes)
         twofold = {form for form, count in Counter(map(normal_form, ends)).items() if count > 1}
         places = {}
         if f"{end}_lon" in table.column_names:
-            places = _medians(ids, codes, floats(table[f"{end}_lon"]), floats(table[f"{end}_lat"]))
+            places = _medians(
+                ids, codes, floats_of(table[f"{end}_lon"]), floats_of(table[f"{end}_lat"])
+            )
         seen = _join(seen, _Seen(ends, places, twofold))
     return seen
 

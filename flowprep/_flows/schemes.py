@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from flowprep._regions.arrays import Bounds
+from flowprep._regions.projection import Bounds
 from flowprep._regions.regions import Regions
 
 

@@ -11,8 +11,7 @@ from flowprep._base.errors import FlowError
 from flowprep._flows.counting import Keyed
 from flowprep._flows.survey import Survey, no_coordinates
 from flowprep._flows.trace_rules import no_trips
-from flowprep._regions.arrays import Bounds
-from flowprep._regions.projection import describe, lonlat_bounds
+from flowprep._regions.projection import Bounds, describe, lonlat_bounds
 from flowprep._regions.regions import Regions
 
 log = logging.getLogger("flowprep")

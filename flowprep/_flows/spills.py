@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from flowprep._base.arrays import Array, run_starts
 from flowprep._flows.tally import Tally
 from flowprep._flows.zarr_writer import whole_file
-from flowprep._regions.arrays import Array, run_starts
 
 INFLOW, LONE_OUTFLOW, MOVES = range(3)  # the kinds of key; a move is outflow too
 _KEY_TYPES = (np.int32, np.int32, np.int64)

@@ -11,16 +11,17 @@ from typing import Any
 from uuid import uuid4
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import ArrayLike
 
+from flowprep._base.arrays import Array
+from flowprep._base.columns import to_arrow
 from flowprep._base.errors import FlowError
 from flowprep._flows.od_store import write_od
 from flowprep._flows.period import Period, check_size, millis, spell
 from flowprep._flows.pictures import Subject, draw_raster, draw_regions
 from flowprep._flows.zarr_writer import CHANNELS, slots_per_chunk, write_chunk, write_labels
-from flowprep._regions.arrays import Array
-from flowprep._regions.columns import number_table
 from flowprep._regions.grid import Grid
 from flowprep._regions.regions import Regions, grid_of
 from flowprep._regions.store import grid_entry, write_regions
@@ -127,7 +128,8 @@ def finish_partition(step: Step, name: str, stored: Stored) -> None:
     shares = outside = None
     if stored.grid is not None:
         shares = raster_shares(regions, stored.grid)
-        pq.write_table(number_table(vars(shares)), folder / WEIGHTS)
+        columns = {name: to_arrow(values) for name, values in vars(shares).items()}
+        pq.write_table(pa.Table.from_arrays([*columns.values()], [*columns]), folder / WEIGHTS)
         outside = _outside_raster(shares, totals)
     version = uuid4().hex
     (folder / VERSION).write_text(version, encoding="ascii")

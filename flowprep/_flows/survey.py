@@ -14,17 +14,18 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
+from flowprep._base.arrays import Array, Floats
 from flowprep._base.clock import DAY_MS, zone_at
+from flowprep._base.columns import codes_of, count_codes
 from flowprep._base.errors import FlowError
 from flowprep._base.workers import Workers
 from flowprep._flows.extent import add_histograms, histograms, usual_extent
 from flowprep._flows.period import Days, Period, check_size, choose_period
-from flowprep._flows.places import ENDS, Stations, coded, points
+from flowprep._flows.places import Stations, points
 from flowprep._flows.rules import Rule
 from flowprep._flows.tally import Frame
 from flowprep._records.store import Clock, Part, Records, read_part, wall_times
-from flowprep._regions.arrays import Array, Bounds, Floats
-from flowprep._regions.projection import LONLAT, transform
+from flowprep._regions.projection import LONLAT, Bounds, transform
 from flowprep._regions.regions import Regions
 from flowprep._workspace.step import Step
 
@@ -206,13 +207,7 @@ def _either(
 
 
 def _count_ids(table: pa.Table) -> Counter[str]:
-    ends: Counter[str] = Counter()
-    for end in ENDS:
-        if f"{end}_id" in table.column_names:
-            ids, codes = coded(table[f"{end}_id"])
-            counts = np.bincount(codes + 1, minlength=len(ids) + 1)[1:]
-            ends += Counter(dict(zip(ids, counts.tolist(), strict=True)))
-    return ends
+    return sum((count_codes(*codes_of(ids)) for ids in table.columns), Counter())
 
 
 def _part_days(timezone: str | None, part: PartFile) -> Days:

@@ -3,15 +3,15 @@
 import numpy as np
 import pyarrow as pa
 
+from flowprep._base.arrays import Array, run_starts
+from flowprep._base.columns import mask_of, values_of
 from flowprep._flows.tally import Tally
-from flowprep._records.store import unpack
-from flowprep._regions.arrays import Array, run_starts
 
 
 def crossings(traces: pa.Table, tally: Tally) -> None:
     """Linked fixes in different regions, in the later fix's slot (TODE eq. 1)."""
     slot, region = tally.slots(traces["time"]), _regions(traces, tally, slice(None))
-    linked = unpack(traces["linked"], bool)[0]
+    linked = mask_of(traces["linked"])
     later = np.flatnonzero(linked[1:] & (region[1:] != region[:-1])) + 1
     tally.add_moves(slot[later], region[later - 1], slot[later], region[later])
 
@@ -51,9 +51,9 @@ def no_trips(traces: pa.Table, tally: Tally) -> None:
 def _visits(traces: pa.Table, tally: Tally) -> tuple[Array, Array]:
     """Each fix's slot, and a number that is 1 more only for the same vehicle's next slot."""
     slot = tally.slots(traces["time"])
-    vehicle = np.cumsum(unpack(traces["first"], bool)[0])
+    vehicle = np.cumsum(mask_of(traces["first"]))
     return slot, vehicle * (np.ptp(slot) + 2) + slot
 
 
 def _regions(traces: pa.Table, tally: Tally, rows: Array | slice) -> Array:
-    return tally.locate(*(unpack(traces[axis], np.float64)[0][rows] for axis in ("lon", "lat")))
+    return tally.locate(*(values_of(traces[axis], np.float64)[rows] for axis in ("lon", "lat")))

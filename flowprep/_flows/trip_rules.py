@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pyarrow as pa
 
+from flowprep._base.arrays import Array
 from flowprep._flows.tally import NO_SLOT, Tally
-from flowprep._regions.arrays import Array
 
 
 def trips(table: pa.Table, tally: Tally) -> None:

@@ -16,8 +16,8 @@ from uuid import uuid4
 import numpy as np
 import pyarrow as pa
 
+from flowprep._base.arrays import Array
 from flowprep._flows.period import Period
-from flowprep._regions.arrays import Array
 
 FLOWS = "flows.zarr"
 CHANNELS = ("inflow", "outflow")

@@ -8,17 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from flowprep._base.arrays import Floats, Mask
 from flowprep._base.clock import DAY_MS
-from flowprep._records.arrays import (
-    BLANKS,
-    Floats,
-    Mask,
-    as_text,
-    map_distinct,
-    to_arrow,
-    values_of,
-    whole,
-)
+from flowprep._base.columns import as_text, floats_of, to_arrow, whole
 from flowprep._records.crs import is_in_degrees, to_wgs84
 from flowprep._records.day_order import Votes
 from flowprep._records.durations import parse_durations
@@ -26,6 +18,7 @@ from flowprep._records.geometries import Paths, Points, parse_paths, parse_point
 from flowprep._records.numbers import Numbers, parse_numbers
 from flowprep._records.reading import FILE_NAME, Options, Reading
 from flowprep._records.roles.words import label_key
+from flowprep._records.text import BLANKS, map_distinct
 from flowprep._records.times import Times, join_times, parse_times
 
 YES, NO, BLANK, UNKNOWN = 1, 0, -1, -2  # what a label says
@@ -105,7 +98,7 @@ class Cells:
     def ids(self, role: str) -> pa.Array:
         """Trimmed text, dictionary-encoded, and null where blank."""
         if self.reading.origins[role].parts == (FILE_NAME,):
-            zeros = to_arrow(np.zeros(self.count, np.int32), pa.int32())
+            zeros = to_arrow(np.zeros(self.count, np.int32))
             return pa.DictionaryArray.from_arrays(zeros, pa.array([self.reading.stem]))
         return parse_ids(self._of(role))
 
@@ -154,7 +147,7 @@ def _id_text(values: pa.Array) -> pa.Array:
     if not pa.types.is_floating(values.type):
         return text
     # Arrow spells a large float with an exponent.
-    numbers = values_of(values.cast(pa.float64()), np.float64, np.nan)
+    numbers = floats_of(values.cast(pa.float64()))
     is_whole = (np.abs(numbers) < 2**63) & (np.floor(numbers) == numbers)
     integers = to_arrow(np.where(is_whole, numbers, 0).astype(np.int64), pa.int64(), is_whole)
     return pc.coalesce(integers.cast(pa.string()), text)

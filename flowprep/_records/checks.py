@@ -6,9 +6,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from flowprep._base.arrays import Floats, Ints, Mask
 from flowprep._base.clock import odd_hours, to_utc, to_wall
+from flowprep._base.columns import present_in, to_arrow
 from flowprep._base.errors import FlowError
-from flowprep._records.arrays import Ints, Mask, mask_of, to_arrow
 from flowprep._records.cells import UNKNOWN, YES, Cells, Places
 from flowprep._records.crs import to_wgs84
 from flowprep._records.roles.words import direction_of, occupancy_of
@@ -62,7 +63,7 @@ def check_batch(cells: Cells, where: str) -> Checked:
             reasons[faults[name]] = code
     rejected = np.flatnonzero(reasons >= 0).astype(np.int64)
     if len(rejected):
-        records = records.filter(to_arrow(reasons < 0, pa.bool_()))
+        records = records.filter(to_arrow(reasons < 0))
     return Checked(records, clock, rejected, reasons[rejected])
 
 
@@ -106,7 +107,7 @@ def _trips(cells: Cells, faults: dict[str, Mask], where: str) -> tuple[dict[str,
         by_id = located = never
         if cells.has(side + "id"):
             columns[side + "id"] = cells.ids(side + "id")
-            by_id = located = mask_of(columns[side + "id"].is_valid())
+            by_id = located = present_in(columns[side + "id"])
         if side in places:
             columns |= places[side].columns(side)
             located = places[side].usable
@@ -123,7 +124,7 @@ def _paths(cells: Cells) -> tuple[dict[str, pa.Array], dict[str, Places], Ints]:
     """The stored paths, their first and last points, and the number of steps in each."""
     paths = cells.paths()
     points = Places(*to_wgs84(paths.x, paths.y, cells.options.crs), paths.bad)
-    offsets = to_arrow(paths.offsets.astype(np.int32), pa.int32())
+    offsets = to_arrow(paths.offsets.astype(np.int32))
     columns = {
         name: pa.ListArray.from_arrays(offsets, values)
         for name, values in points.columns("path_").items()
@@ -142,7 +143,7 @@ def _fixes(cells: Cells, faults: dict[str, Mask], where: str) -> tuple[dict[str,
     columns, clock = _moments(cells, faults, where)
     places = cells.places("")
     columns = {"vehicle": cells.ids("vehicle")} | columns | places.columns("")
-    faults["no_vehicle"] = mask_of(columns["vehicle"].is_null())
+    faults["no_vehicle"] = ~present_in(columns["vehicle"])
     faults["bad_coordinate"], faults["no_usable_place"] = places.bad, ~places.usable
     if cells.has("occupied"):
         flags = cells.labels("occupied", occupancy_of)
@@ -154,9 +155,9 @@ def _fixes(cells: Cells, faults: dict[str, Mask], where: str) -> tuple[dict[str,
 def _taps(cells: Cells, faults: dict[str, Mask], where: str) -> tuple[dict[str, pa.Array], Clock]:
     columns, clock = _moments(cells, faults, where)
     flags = cells.labels("direction", direction_of)
-    columns |= {"station": cells.ids("station"), "entry": to_arrow(flags == YES, pa.bool_())}
+    columns |= {"station": cells.ids("station"), "entry": to_arrow(flags == YES)}
     faults["no_direction"] = flags < 0
-    faults["no_station"] = mask_of(columns["station"].is_null())
+    faults["no_station"] = ~present_in(columns["station"])
     if cells.has("card"):
         columns["card"] = cells.ids("card")
     return columns, clock
@@ -188,7 +189,7 @@ def _one_clock(columns: list[Times], cells: Cells, where: str) -> Clock:
     return "local"
 
 
-def _later(starts: Ints, lengths: NDArray[np.float64], clock: Clock, zone: str | None) -> Ints:
+def _later(starts: Ints, lengths: Floats, clock: Clock, zone: str | None) -> Ints:
     steps = np.rint(lengths).astype(np.int64)
     if clock == "utc" or zone is None:
         return starts + steps

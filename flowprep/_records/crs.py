@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from flowprep._base.arrays import Floats, Mask
 from flowprep._base.errors import FlowError
-from flowprep._records.arrays import Floats, Mask
 
 if TYPE_CHECKING:
     from pyproj import Transformer

@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
+from flowprep._base.arrays import Ints
 from flowprep._base.errors import FlowError
-from flowprep._records.arrays import Ints
 
 Order = Literal["day", "month", "year"]  # which comes first
 

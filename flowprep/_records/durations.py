@@ -6,9 +6,10 @@ from functools import lru_cache
 import numpy as np
 import pyarrow as pa
 
-from flowprep._records.arrays import Column, group_by_shape, is_text, tidy_text, whole
+from flowprep._base.columns import Column, is_text, whole
 from flowprep._records.numbers import Numbers, parse_numbers
 from flowprep._records.spellings import Span
+from flowprep._records.text import group_by_shape, tidy_text
 from flowprep._records.times import parse_times
 
 UNIT_MS = {"ms": 1, "s": 1000, "min": 60_000, "h": 3_600_000, "d": 86_400_000}

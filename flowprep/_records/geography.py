@@ -4,9 +4,9 @@ import logging
 
 import numpy as np
 
+from flowprep._base.arrays import Floats, Mask, median
 from flowprep._base.clock import to_wall, zone_at
 from flowprep._base.errors import FlowError
-from flowprep._records.arrays import Floats, Mask, median
 from flowprep._records.cells import Cells
 from flowprep._records.crs import is_in_degrees, to_wgs84
 from flowprep._records.reading import TIME_ROLES

@@ -6,18 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flowprep._records.arrays import (
-    BLANKS,
-    Column,
-    Floats,
-    Ints,
-    Mask,
-    as_text,
-    mask_of,
-    values_of,
-    whole,
-)
+from flowprep._base.arrays import Floats, Ints, Mask
+from flowprep._base.columns import Column, as_text, mask_of, present_in, values_of, whole
 from flowprep._records.numbers import parse_numbers
+from flowprep._records.text import BLANKS
 
 _N = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _SRID = r"(?:srid=\d+;)?"
@@ -57,7 +49,7 @@ def parse_points(column: Column) -> Points:
     text = geometry_text(column)
     found = pc.extract_regex(text, _POINT)
     x, y = (parse_numbers(pc.struct_field(found, axis)).values for axis in ("x", "y"))
-    return Points(x, y, _unread(text, mask_of(found.is_valid())))
+    return Points(x, y, _unread(text, present_in(found)))
 
 
 def parse_paths(column: Column) -> Paths:
@@ -104,4 +96,4 @@ def _unread(text: pa.Array, read: Mask) -> Mask:
         return ~read
     blank = pc.is_in(pc.utf8_lower(pc.utf8_trim_whitespace(text)), pa.array(sorted(BLANKS)))
     empty = mask_of(blank) | mask_of(pc.match_substring_regex(text, _EMPTY))
-    return mask_of(text.is_valid()) & ~read & ~empty
+    return present_in(text) & ~read & ~empty

@@ -7,14 +7,15 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
+from flowprep._base.columns import codes_of, count_codes, floats_of
 from flowprep._base.ids import match_ids
 from flowprep._base.workers import Workers, checkpoint
-from flowprep._records.arrays import mask_of, values_of
 from flowprep._records.cells import Cells
 from flowprep._records.checks import check_batch
 from flowprep._records.day_order import Votes
@@ -175,18 +176,15 @@ class _PartWriter:
 def _centre(records: pa.Table) -> Centre | None:
     for prefix in ("start_", "", "end_"):
         if prefix + "lon" in records.column_names and len(records):
-            lon, lat = (records[prefix + axis].combine_chunks() for axis in ("lon", "lat"))
-            usable = mask_of(lon.is_valid())
-            return centre_of(values_of(lon, np.float64, 0), values_of(lat, np.float64, 0), usable)
+            lon, lat = (floats_of(records[prefix + axis]) for axis in ("lon", "lat"))
+            return centre_of(lon, lat, ~np.isnan(lon))
     return None
 
 
 def _count_unmatched(unmatched: Counter[str], records: pa.Table, known: list[str]) -> None:
-    for role in {"start_id", "end_id", "station"} & set(records.column_names):
-        for ids in records[role].chunks:
-            texts = ids.dictionary.to_pylist()
-            codes = values_of(ids.indices, np.int32, len(texts))
-            counts = np.bincount(codes, minlength=len(texts))[: len(texts)]
-            for code in np.flatnonzero((match_ids(texts, known) < 0) & (counts > 0)):
-                is_kept = texts[code] in unmatched or len(unmatched) < _UNMATCHED_KEPT
-                unmatched[texts[code] if is_kept else "…"] += int(counts[code])
+    for role in ("start_id", "end_id", "station"):
+        if role in records.column_names:
+            counts = count_codes(*codes_of(records[role]))
+            for text in compress(counts, match_ids(counts, known) < 0):
+                is_kept = text in unmatched or len(unmatched) < _UNMATCHED_KEPT
+                unmatched[text if is_kept else "…"] += counts[text]

@@ -9,20 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flowprep._records.arrays import (
-    BLANKS,
-    Column,
-    Floats,
-    Mask,
-    ShapeGroup,
-    group_by_shape,
-    is_number,
-    is_text,
-    tidy_text,
-    to_arrow,
-    values_of,
-    whole,
-)
+from flowprep._base.arrays import Floats, Mask
+from flowprep._base.columns import Column, floats_of, is_number, is_text, whole
+from flowprep._records.text import BLANKS, ShapeGroup, group_by_shape, tidy_text
 
 _NUMBER = re.compile(r"[-+]?(?P<body>(?:0[0.,' ’]*|[.,]0+))(?:[eE][-+]?0{1,3})?")
 _GROUPED = re.compile(r"0{1,3}([.,' ’])000(?:\1[0]{3})*")
@@ -67,7 +56,7 @@ def parse_numbers(column: Column, decimal: str | None = None, *, degrees: bool =
         if mark is None:
             bad[group.rows] = True
         else:
-            found = text.take(to_arrow(group.rows.astype(np.int64), pa.int64()))
+            found = text.take(group.rows)
             values[group.rows] = sign * _plain(_respelt(found, group.shape, shape, mark)).values
     return Numbers(values, bad)
 
@@ -81,7 +70,7 @@ def find_decimal(column: Column, *, mostly_whole: bool) -> str:
 
 
 def _plain(array: pa.Array) -> Numbers:
-    values = values_of(array.cast(pa.float64(), safe=False), np.float64, np.nan)
+    values = floats_of(array.cast(pa.float64(), safe=False))
     return Numbers(values, np.zeros(len(array), bool))
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
-from flowprep._records.arrays import as_text, is_text
+from flowprep._base.columns import as_text, is_text
 from flowprep._records.cells import Cells
 from flowprep._records.day_order import Votes
 from flowprep._records.numbers import find_decimal

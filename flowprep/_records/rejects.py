@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from flowprep._records.arrays import to_arrow
+from flowprep._base.columns import to_arrow
 from flowprep._records.checks import REASONS, Checked
 from flowprep._tables.model import MALFORMED, Batch
 
@@ -37,8 +37,8 @@ class RejectDraft:
         table = batch.malformed
         if len(rows := checked.rejected):
             columns = [
-                to_arrow(batch.row_numbers(rows), pa.int64()),
-                pa.array(list(REASONS)).take(to_arrow(checked.reasons, pa.int8())),
+                to_arrow(batch.row_numbers(rows)),
+                pa.array(list(REASONS)).take(to_arrow(checked.reasons)),
                 batch.original_text(rows),
             ]
             table = pa.concat_tables([table, pa.Table.from_arrays(columns, schema=MALFORMED)])

@@ -13,9 +13,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flowprep._base.arrays import Mask
+from flowprep._base.columns import mask_of, to_arrow
 from flowprep._base.errors import FlowError
 from flowprep._base.ids import match_ids
-from flowprep._records.arrays import Mask, mask_of, to_arrow
 from flowprep._records.cells import Places
 from flowprep._records.geography import check_places
 from flowprep._records.reading import STATION_ROLES, Options
@@ -141,7 +142,7 @@ class StationTable:
             log.warning(f"{name}: {moved:,} row(s) give an id a second place. The first counts.")
         columns = [column.ids.dictionary_decode(), *places.columns("").values()]
         table = pa.Table.from_arrays(columns, schema=STATIONS)
-        return table.take(to_arrow(first.astype(np.int64), pa.int64()))
+        return table.take(first)
 
     @property
     def _candidates(self) -> list[Field]:
@@ -161,8 +162,8 @@ class StationTable:
 
 def merge_stations(stored: pa.Table, new: pa.Table) -> pa.Table:
     """The new table, and the stored stations that it does not have."""
-    replaced = mask_of(pc.is_in(stored["station_id"], new["station_id"]).combine_chunks())
-    return pa.concat_tables([new, stored.filter(to_arrow(~replaced, pa.bool_()))])
+    replaced = mask_of(pc.is_in(stored["station_id"], new["station_id"]))
+    return pa.concat_tables([new, stored.filter(to_arrow(~replaced))])
 
 
 def _is_row_counter(column: Field) -> bool:

@@ -14,9 +14,10 @@ from typing import Any, Literal
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 
+from flowprep._base.arrays import Mask
 from flowprep._base.clock import Millis, to_wall
+from flowprep._base.columns import present_in, values_of
 from flowprep._base.errors import FlowError
 from flowprep._workspace.manifest import Manifest
 
@@ -122,11 +123,9 @@ def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
     return pa.Table.from_arrays(table.columns, table.column_names)  # all nullable again
 
 
-def wall_times(
-    column: pa.ChunkedArray, clock: Clock, timezone: str | None
-) -> tuple[Millis, NDArray[np.bool_]]:
+def wall_times(column: pa.ChunkedArray, clock: Clock, timezone: str | None) -> tuple[Millis, Mask]:
     """A time column as local wall time, and which rows have a time."""
-    times, present = unpack(column, np.int64)
+    times, present = values_of(column, np.int64), present_in(column)
     if clock == "local" or not present.any():
         return times, present
     if timezone is None:
@@ -135,21 +134,3 @@ def wall_times(
             "Give its time zone with --tz."
         )
     return to_wall(np.where(present, times, times[present.argmax()]), timezone), present
-
-
-def unpack(column: pa.ChunkedArray, dtype: type[Any]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
-    """A fixed-width or boolean column's values (arbitrary where null), and which are not null.
-
-    Arrow's own `to_numpy` imports pandas, which takes longer than counting a million trips.
-    """
-    array = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-    span = slice(array.offset, array.offset + len(array))
-    validity, data = array.buffers()
-
-    def bits(buffer: pa.Buffer) -> NDArray[np.bool_]:
-        return np.unpackbits(np.frombuffer(buffer, np.uint8), bitorder="little")[span].view(bool)
-
-    if not len(array):
-        return np.empty(0, dtype), np.empty(0, bool)
-    values = bits(data) if dtype is bool else np.frombuffer(data, dtype, span.stop)[span]
-    return values, bits(validity) if array.null_count else np.ones(len(array), bool)

@@ -10,7 +10,6 @@ import numpy as np
 import pyarrow as pa
 
 from flowprep._base.errors import FlowError
-from flowprep._records.arrays import BLANKS
 from flowprep._records.geography import Centre, check_places
 from flowprep._records.plans import Alike, FilePlan, by_layout, choose_first_orders, plan_files
 from flowprep._records.reading import ROLES, TIME_ROLES, Options
@@ -18,6 +17,7 @@ from flowprep._records.roles.find import find_reading
 from flowprep._records.roles.named import assign_named, no_such_column
 from flowprep._records.roles.search import NotRecordsError, Search, UnsureError
 from flowprep._records.stations import StationTable
+from flowprep._records.text import BLANKS
 from flowprep._tables import tasks
 from flowprep._tables.model import Source
 

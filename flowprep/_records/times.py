@@ -11,24 +11,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from flowprep._base.arrays import Datetimes, Floats, Ints, Mask
 from flowprep._base.clock import DAY_MS
-from flowprep._records.arrays import (
-    BLANKS,
-    Column,
-    Floats,
-    Ints,
-    Mask,
-    ShapeGroup,
-    group_by_shape,
-    is_number,
-    tidy_text,
-    to_arrow,
-    values_of,
-    whole,
-)
+from flowprep._base.columns import Column, is_number, values_of, whole
 from flowprep._records.day_order import Order, Votes
 from flowprep._records.numbers import parse_numbers
 from flowprep._records.spellings import Fields, fields_of
+from flowprep._records.text import BLANKS, ShapeGroup, group_by_shape, tidy_text
 
 # What a bare number means: time since 1970, a spreadsheet's day number, YYYYMMDD[HH[MM[SS]]],
 # or for a time of day alone, H, HHMM or HHMMSS.
@@ -66,7 +55,7 @@ class Times:
         return np.asarray(self.millis != MISSING)
 
     @property
-    def values(self) -> NDArray[np.datetime64]:
+    def values(self) -> Datetimes:
         return self.millis.view("M8[ms]")
 
 
@@ -94,7 +83,7 @@ def parse_times(column: Column, order: Order = "day", notation: Notation | None 
     times = Times.blank(len(text))
     for group in group_by_shape(text):
         if _BARE_NUMBER.fullmatch(group.shape):
-            found = text.take(to_arrow(group.rows.astype(np.int64), pa.int64()))
+            found = text.take(group.rows)
             mark = "," if group.shape.count(",") == 1 else "."
             _fill(times, group.rows, _from_numbers(parse_numbers(found, mark).values, notation))
         elif fields := fields_of(group.shape):

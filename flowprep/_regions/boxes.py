@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from flowprep._regions.arrays import Array, Floats, expand
+from flowprep._base.arrays import Array, Floats, expand
 
 _MOST_ENTRIES = 1 << 21
 

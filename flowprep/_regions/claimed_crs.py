@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
-from flowprep._regions.arrays import Array
 from flowprep._regions.projection import LONLAT, crs_text, transform
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from flowprep._regions.arrays import Array, Indices
+from flowprep._base.arrays import Array, Indices
 from flowprep._regions.metric import shapes_in_metres
 from flowprep._regions.neighbours import GAP_METRES
 from flowprep._regions.regions import Regions, with_units

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from flowprep._base.arrays import Array, Floats, Indices
 from flowprep._base.errors import FlowError
-from flowprep._regions.arrays import Array, Bounds, Floats, Indices
-from flowprep._regions.projection import METRES_PER_DEGREE
+from flowprep._regions.projection import METRES_PER_DEGREE, Bounds
 
 MAX_REGIONS = 1_000_000
 

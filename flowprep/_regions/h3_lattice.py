@@ -10,16 +10,15 @@ from functools import cache
 import h3.api.basic_int as h3
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-_Floats = NDArray[np.float64]
+from flowprep._base.arrays import Floats, Indices, Ints
 
 _BLOCK = 1 << 15  # points at a time: the temporaries stay in the processor's cache
 _DOUBT = 1e-6  # in lattice steps: so near a border, rounding decides, and h3 has the last word
 _BITS = 28  # of a node's key per axis; a face spans under 2^23 steps at resolution 15
 
 
-def cells_at(lon: _Floats, lat: _Floats, resolution: int) -> tuple[list[int], NDArray[np.int32]]:
+def cells_at(lon: Floats, lat: Floats, resolution: int) -> tuple[list[int], Indices]:
     """Return H3 cells (one may repeat), and each finite point's position in that list."""
     keys = np.empty(len(lon), np.int64)
     for start in range(0, len(lon), _BLOCK):
@@ -36,7 +35,7 @@ def cells_at(lon: _Floats, lat: _Floats, resolution: int) -> tuple[list[int], ND
     return [h3.latlng_to_cell(y, x, resolution) for y, x in points], position
 
 
-def _node_keys(points: _Floats, resolution: int) -> NDArray[np.int64]:
+def _node_keys(points: Floats, resolution: int) -> Ints:
     """Pack the face and lattice node of (3, n) unit vectors into keys; -1 on a border."""
     centres = _face_centres()
     keys = np.empty(points.shape[1], np.int64)
@@ -54,7 +53,7 @@ def _node_keys(points: _Floats, resolution: int) -> NDArray[np.int64]:
     return keys
 
 
-def _keys_on_face(points: _Floats, face: int, resolution: int) -> NDArray[np.int64]:
+def _keys_on_face(points: Floats, face: int, resolution: int) -> Ints:
     along_i, along_j, depth = _axes(face, resolution) @ points
     i, j = along_i / depth, along_j / depth
     # The lattice is the union of two rectangular ones; the nearer of their nodes wins.
@@ -66,18 +65,18 @@ def _keys_on_face(points: _Floats, face: int, resolution: int) -> NDArray[np.int
     column = np.where(odd, np.floor(x), even_x).astype(np.int64)
     row = np.where(odd, 2 * np.floor(j / 2) + 1, even_j).astype(np.int64)
     half = 1 << (_BITS - 1)
-    keys: NDArray[np.int64] = (face << 2 * _BITS) + ((column + half) << _BITS) + (row + half)
+    keys: Ints = (face << 2 * _BITS) + ((column + half) << _BITS) + (row + half)
     keys[(np.abs(lead) < _DOUBT) | (np.where(odd, off_x, 0.5 - off_x) < _DOUBT)] = -1
     return keys
 
 
-def _unit_vectors(lon: _Floats, lat: _Floats) -> _Floats:
+def _unit_vectors(lon: Floats, lat: Floats) -> Floats:
     lon, lat = np.radians(lon), np.radians(lat)
     ring = np.cos(lat)
     return np.stack([ring * np.cos(lon), ring * np.sin(lon), np.sin(lat)])
 
 
-def _centres_of(cells: list[int]) -> _Floats:
+def _centres_of(cells: list[int]) -> Floats:
     lat, lon = np.array([h3.cell_to_latlng(cell) for cell in cells]).T
     return _unit_vectors(lon, lat).T
 
@@ -91,12 +90,12 @@ def _face_cells() -> list[int]:
 
 
 @cache
-def _face_centres() -> _Floats:
+def _face_centres() -> Floats:
     return _centres_of(_face_cells())
 
 
 @cache
-def _axes(face: int, resolution: int) -> _Floats:
+def _axes(face: int, resolution: int) -> Floats:
     """The matrix that takes a unit vector to (i, j, 1) times its depth; axes are 60° apart."""
     # Two resolutions finer, the lattice has the same axes and a seventh of the step.
     coarse = 2 - resolution % 2

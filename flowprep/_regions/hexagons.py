@@ -6,10 +6,10 @@ import h3.api.basic_int as h3
 import numpy as np
 import shapely
 
+from flowprep._base.arrays import Array, Floats, Indices
 from flowprep._base.errors import FlowError
-from flowprep._regions.arrays import Array, Bounds, Floats, Indices
 from flowprep._regions.h3_lattice import cells_at
-from flowprep._regions.projection import LONLAT, METRES_PER_DEGREE, describe
+from flowprep._regions.projection import LONLAT, METRES_PER_DEGREE, Bounds, describe
 from flowprep._regions.regions import Regions, with_lookup
 
 MAX_HEXAGONS = 250_000

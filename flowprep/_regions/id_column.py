@@ -10,9 +10,9 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
 from flowprep._base.ids import match_ids
-from flowprep._regions.arrays import Array
 from flowprep._regions.layers import Layer
 
 log = logging.getLogger("flowprep")

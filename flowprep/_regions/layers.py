@@ -19,8 +19,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
 
+from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
-from flowprep._regions.arrays import Array
 from flowprep._regions.claimed_crs import CrsError, checked_crs
 from flowprep._regions.projection import LONLAT
 

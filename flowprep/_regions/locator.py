@@ -7,10 +7,10 @@ import threading
 import numpy as np
 import shapely
 
-from flowprep._regions.arrays import Array, Bounds, Floats, Indices
+from flowprep._base.arrays import Array, Floats, Indices
 from flowprep._regions.boxes import BoxIndex
 from flowprep._regions.lookup_raster import UNSURE, Edges, LookupRaster
-from flowprep._regions.projection import LONLAT, densify, transform
+from flowprep._regions.projection import LONLAT, Bounds, densify, transform
 
 _CHUNK = 1 << 16  # points looked up at once, so that the temporaries stay in the CPU's cache
 _CELLS_PER_POLYGON = 4000

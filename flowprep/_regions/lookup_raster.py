@@ -13,7 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flowprep._regions.arrays import Array, Bounds, Floats, Indices, expand
+from flowprep._base.arrays import Array, Floats, Indices, expand
+from flowprep._regions.projection import Bounds
 
 UNSURE = -2
 _STRIDE = 0.8  # in cells; with both margins, a stretch of an edge spans at most 2 by 2 cells

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from flowprep._regions.arrays import Array, Indices
+from flowprep._base.arrays import Array, Indices
 
 _NOTHING = np.empty(0, np.int32)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from flowprep._regions.arrays import Array
+from flowprep._base.arrays import Array
 from flowprep._regions.projection import LONLAT, reproject, transform
 from flowprep._regions.regions import Regions
 

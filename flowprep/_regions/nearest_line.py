@@ -8,8 +8,8 @@ projected and measured.
 import numpy as np
 import shapely
 
+from flowprep._base.arrays import Array, Floats, Indices, expand, run_starts
 from flowprep._base.errors import FlowError
-from flowprep._regions.arrays import Array, Floats, Indices, expand, run_starts
 from flowprep._regions.projection import LONLAT, lonlat_bounds, transform
 
 MAX_SNAP_METRES = 5000

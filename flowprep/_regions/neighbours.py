@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from flowprep._regions.arrays import Array
+from flowprep._base.arrays import Array
 from flowprep._regions.grid import Grid
 from flowprep._regions.metric import shapes_in_metres
 from flowprep._regions.regions import Regions, grid_of

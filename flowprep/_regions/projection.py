@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import shapely
 
-from flowprep._regions.arrays import Array, Bounds, Floats
+from flowprep._base.arrays import Array, Floats
 
 if TYPE_CHECKING:
     import pyproj
+
+Bounds = tuple[float, float, float, float]  # west, south, east, north
 
 LONLAT = "EPSG:4326"
 METRES_PER_DEGREE = 111_320.0  # of latitude, and of longitude at the equator

@@ -15,8 +15,8 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
+from flowprep._base.arrays import Array, Floats, Indices
 from flowprep._base.errors import FlowError
-from flowprep._regions.arrays import Array, Floats, Indices
 from flowprep._regions.grid import Grid, cell_boxes, cell_ids, locate_cells
 from flowprep._regions.locator import PolygonLocator
 from flowprep._regions.projection import LONLAT

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
+from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
-from flowprep._regions.arrays import Array
 from flowprep._regions.layers import Layer
 
 log = logging.getLogger("flowprep")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from flowprep._regions.arrays import Floats
+from flowprep._base.arrays import Floats
 from flowprep._regions.metric import shapes_in_metres, utm_zone
 from flowprep._regions.nearest_line import NearestLine
 from flowprep._regions.projection import LONLAT

@@ -12,9 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
 
+from flowprep._base.arrays import Array
 from flowprep._records.store import read_part
-from flowprep._regions.arrays import Array
-from flowprep._regions.columns import binary_column, text_column
 from flowprep._regions.grid import Grid
 from flowprep._regions.projection import LONLAT
 from flowprep._regions.regions import Regions, cell_regions, grid_of, with_lookup, with_units
@@ -51,10 +50,10 @@ def _file(folder: Path, depth: int) -> Path:
 
 
 def _write(regions: Regions, folder: Path, depth: int, texts: dict[str, Array]) -> Entry:
-    columns = {name: text_column(values.tolist()) for name, values in texts.items()}
+    columns = {name: pa.array(values, pa.string()) for name, values in texts.items()}
     metadata = None
     if regions.geometry is not None:
-        columns["geometry"] = binary_column(shapely.to_wkb(regions.geometry, flavor="iso").tolist())
+        columns["geometry"] = pa.array(shapely.to_wkb(regions.geometry, flavor="iso"), pa.binary())
         metadata = {"geo": json.dumps(_geo_metadata(regions.crs))}
     table = pa.Table.from_arrays(list(columns.values()), names=list(columns), metadata=metadata)
     pq.write_table(table, _file(folder, depth), use_dictionary=False, write_statistics=False)

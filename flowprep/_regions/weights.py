@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from flowprep._regions.arrays import Array, Floats, expand
+from flowprep._base.arrays import Array, Floats, expand
 from flowprep._regions.grid import Grid, cell_edges, locate_cells
 from flowprep._regions.projection import LONLAT, densify, reproject
 from flowprep._regions.regions import Regions, grid_of

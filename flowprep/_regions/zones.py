@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 import shapely
 
+from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
-from flowprep._regions.arrays import Array
 from flowprep._regions.grid import MAX_REGIONS
 from flowprep._regions.id_column import RecordIds, feature_ids
 from flowprep._regions.layers import DIMENSIONS, Layer, load_layer

@@ -1,13 +1,11 @@
 """The synthetic city's map: irregular zones, with homes, jobs and night life spread over them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from flowprep._base.arrays import Array, Floats, Ints
 
 _ZONES = 48
 _CENTRE = (5.55, 52.48)  # lon, lat: farmland, so that no real town is suggested
@@ -18,7 +16,7 @@ _KM_PER_DEGREE = (67.9, 111.3)
 class City:
     """Positions are in km east and north of the centre. Each weight sums to 1 over the zones."""
 
-    zones: NDArray[Any]  # (N,) polygons
+    zones: Array  # (N,) polygons
     centres: Floats  # (N, 2)
     homes: Floats
     jobs: Floats
@@ -28,7 +26,7 @@ class City:
     def distances(self) -> Floats:
         return np.asarray(np.linalg.norm(self.centres[:, None] - self.centres, axis=-1))
 
-    def places_in(self, zones: NDArray[np.int64], rng: np.random.Generator) -> Floats:
+    def places_in(self, zones: Ints, rng: np.random.Generator) -> Floats:
         """A random point (n, 2) in each of these zones."""
         bounds = shapely.bounds(self.zones)[zones]
         points = np.empty((len(zones), 2))

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from flowprep._sample.city import City, Floats
+from flowprep._base.arrays import Floats, Ints
+from flowprep._sample.city import City
 
 FIRST_DAY = np.datetime64("2024-04-08", "s")  # a Monday
 LONGEST_TRIP_SECONDS = 3600
@@ -17,10 +17,10 @@ _SLOTS_PER_DAY = 86400 // _SLOT_SECONDS
 class Journeys:
     """Trips in order of departure. Times are seconds from `FIRST_DAY`."""
 
-    start: NDArray[np.int64]
-    end: NDArray[np.int64]
-    origin: NDArray[np.int64]
-    destination: NDArray[np.int64]
+    start: Ints
+    end: Ints
+    origin: Ints
+    destination: Ints
 
     def __getitem__(self, rows: slice) -> "Journeys":
         return Journeys(self.start[rows], self.end[rows], self.origin[rows], self.destination[rows])

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from flowprep._base.arrays import Array, Ints
 from flowprep._sample.city import City, to_lonlat
 from flowprep._sample.demand import FIRST_DAY, LONGEST_TRIP_SECONDS, Journeys
 
@@ -17,7 +16,7 @@ _BATCH = 200_000  # journeys
 _STAGES = np.array([-0.15, 0, 0.2, 0.4, 0.6, 0.8, 1, 1.15])
 
 
-def station_ids(zones: NDArray[np.int64]) -> pa.Array:
+def station_ids(zones: Ints) -> pa.Array:
     """Each zone has one station."""
     return _labels("S", zones + 1)
 
@@ -82,7 +81,7 @@ def _enough_to_take_turns(journeys: Journeys) -> int:
     return int((free_again - np.arange(len(free_again))).max())
 
 
-def _labels(prefix: str, numbers: NDArray[Any]) -> pa.Array:
+def _labels(prefix: str, numbers: Array) -> pa.Array:
     return pc.binary_join_element_wise(prefix, pa.array(numbers).cast(pa.string()), "")
 
 

@@ -8,8 +8,10 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from flowprep._tables.arrays import malformed_rows, matches, readable, single, slices, take, to_mask
-from flowprep._tables.model import Batch, Indices, Layout, Wanted
+from flowprep._base.arrays import Ints
+from flowprep._base.columns import mask_of, whole
+from flowprep._tables.lines import malformed_rows, matches, readable, slices
+from flowprep._tables.model import Batch, Layout, Wanted
 from flowprep._tables.quoting import line_offsets, name_pattern, open_lines
 from flowprep._tables.repair import repair
 
@@ -32,8 +34,8 @@ def parse_block(data: bytes, lines: int, first_line: int, layout: Layout, wanted
     if columns is None:
         return _parse_untidy(data, first_line, layout, wanted)
 
-    def original_text(rows: Indices) -> pa.Array:
-        return readable(take(slices(data, line_offsets(data)), rows))
+    def original_text(rows: Ints) -> pa.Array:
+        return readable(slices(data, line_offsets(data)).take(rows))
 
     return Batch(columns, lines, lines, lambda rows: rows + first_line, original_text)
 
@@ -79,7 +81,7 @@ def _may_hold_filler(columns: Columns, rows: int, layout: Layout) -> bool:
     for position in sorted(columns, key=lambda position: columns[position].type == pa.string()):
         column = columns[position]
         if len(suspects) < rows:
-            column = take(column, suspects)
+            column = column.take(suspects)
         name = layout.header[position] if layout.header else ""
         if column.type == pa.string():
             pattern = rf"(?i)^[\s\x00\x1a\x{{feff}}#\"]*(?:{name_pattern(name)})?[\s\"]*$"
@@ -87,7 +89,7 @@ def _may_hold_filler(columns: Columns, rows: int, layout: Layout) -> bool:
         elif not name[:1].isdigit():  # a name such as 2019 passes for a number
             if not column.null_count:
                 return False
-            suspects = suspects[to_mask(column.is_null())]
+            suspects = suspects[mask_of(column.is_null())]
         if not len(suspects):
             return False
     return True
@@ -105,16 +107,16 @@ def _parse_untidy(data: bytes, first_line: int, layout: Layout, wanted: Wanted) 
         except pa.ArrowInvalid:
             valid = np.all([matches(raw, _UTF8, null=True) for raw in columns.values()], axis=0)
             good, bad = np.flatnonzero(valid), np.flatnonzero(~valid)
-            malformed.append(malformed_rows(lines[bad], BAD_BYTES, take(originals, bad)))
-            lines, originals = lines[good], take(originals, good)
-            columns = {at: take(raw, good).cast(pa.string()) for at, raw in columns.items()}
+            malformed.append(malformed_rows(lines[bad], BAD_BYTES, originals.take(bad)))
+            lines, originals = lines[good], originals.take(good)
+            columns = {at: raw.take(good).cast(pa.string()) for at, raw in columns.items()}
         columns = apply_hints(columns, layout, wanted)
     return Batch(
         columns,
         len(lines),
         block.line_count,
         lambda rows: lines[rows],
-        lambda rows: readable(take(originals, rows)),
+        lambda rows: readable(originals.take(rows)),
         pa.concat_tables(malformed).sort_by("row"),
     )
 
@@ -148,7 +150,7 @@ def _parse(data: bytes, layout: Layout, wanted: Wanted) -> Columns:
         if "straddl" not in str(error) and "Empty CSV" not in str(error):
             raise
         table = read(len(data) + 1)  # a row is longer than Arrow's block
-    return {int(position): single(table[position]) for position in types}
+    return {int(position): whole(table[position]) for position in types}
 
 
 def apply_hints(columns: Columns, layout: Layout, wanted: Wanted) -> Columns:

@@ -12,21 +12,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import json as arrow_json
 
+from flowprep._base.arrays import Ints, Mask
+from flowprep._base.columns import whole
 from flowprep._tables import limits
-from flowprep._tables.arrays import (
-    Mask,
-    joined,
-    malformed_rows,
-    matches,
-    readable,
-    single,
-    slices,
-    take,
-)
 from flowprep._tables.delimited import BAD_BYTES, apply_hints
 from flowprep._tables.encodings import to_utf8
 from flowprep._tables.errors import not_a_table
-from flowprep._tables.model import Batch, Indices, Layout, Wanted
+from flowprep._tables.lines import joined, malformed_rows, matches, readable, slices
+from flowprep._tables.model import Batch, Layout, Wanted
 from flowprep._tables.quoting import line_offsets
 
 NOT_AN_OBJECT = "not a JSON object"
@@ -62,23 +55,23 @@ def parse_json_block(
     originals = slices(data, line_offsets(data))
     numbers = np.flatnonzero(~matches(originals, r"^[\s\x00\x1a]*$"))
     if len(numbers) < lines:
-        originals = take(originals, numbers)
+        originals = originals.take(numbers)
     numbers += first_line
     pieces = list(_parse_pieces(originals, layout, wanted))
     is_good = np.concatenate([good for _, good in pieces])
     columns = {
-        position: single(pa.chunked_array([piece[position] for piece, _ in pieces]))
+        position: whole(pa.chunked_array([piece[position] for piece, _ in pieces]))
         for position in wanted
     }
     bad, good = np.flatnonzero(~is_good), np.flatnonzero(is_good)
-    is_text = np.array([_is_utf8(line) for line in take(originals, bad).to_pylist()], np.bool_)
+    is_text = np.array([_is_utf8(line) for line in originals.take(bad).to_pylist()], np.bool_)
     malformed = [
-        malformed_rows(numbers[rows], reason, take(originals, rows))
+        malformed_rows(numbers[rows], reason, originals.take(rows))
         for reason, rows in ((NOT_AN_OBJECT, bad[is_text]), (BAD_BYTES, bad[~is_text]))
     ]
 
-    def original_text(rows: Indices) -> pa.Array:
-        return readable(take(originals, good[rows]))
+    def original_text(rows: Ints) -> pa.Array:
+        return readable(originals.take(good[rows]))
 
     return Batch(
         apply_hints(columns, layout, wanted),
@@ -127,7 +120,7 @@ def _parse_by_arrow(lines: pa.Array, layout: Layout, wanted: Wanted) -> dict[int
         return None
     columns = {}
     for position, (path, _) in zip(wanted, keys, strict=True):
-        column = single(table[path[0]])
+        column = whole(table[path[0]])
         for key in path[1:]:
             column = pc.struct_field(column, column.type.get_field_index(key))
         text = column.cast(pa.string())

@@ -6,11 +6,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-Indices = NDArray[np.int64]
+from flowprep._base.arrays import Ints
+
 Wanted = Mapping[int, pa.DataType | None]
 """Columns by 0-based position, each with the type that it probably parses as, or None for text."""
 
@@ -137,7 +136,7 @@ class Batch:
     columns: dict[int, pa.Array]
     num_rows: int
     lines: int  # lines of the file that this batch covers
-    row_numbers: Callable[[Indices], Indices]  # of the rows at these positions in the batch
-    original_text: Callable[[Indices], pa.Array]  # likewise; slow, so ask once per batch
+    row_numbers: Callable[[Ints], Ints]  # of the rows at these positions in the batch
+    original_text: Callable[[Ints], pa.Array]  # likewise; slow, so ask once per batch
     malformed: pa.Table = field(default_factory=lambda: pa.Table.from_batches([], MALFORMED))
     """Rows that could not be split into columns. They are not among `num_rows`."""

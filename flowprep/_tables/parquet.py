@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from flowprep._base.arrays import Ints
 from flowprep._tables import limits
-from flowprep._tables.arrays import from_indices
 from flowprep._tables.errors import damaged
-from flowprep._tables.model import Batch, Indices, Layout, Source, Task, Wanted
+from flowprep._tables.model import Batch, Layout, Source, Task, Wanted
 
 _BYTES_PER_ROW = 64  # turns a block size into a batch's rows
 
@@ -106,7 +106,7 @@ class _WholeRows:
         self._current: pa.RecordBatch = None
         self._start = self._stop = 0
 
-    def text(self, first: int, rows: Indices) -> pa.Array:
+    def text(self, first: int, rows: Ints) -> pa.Array:
         """The values, between commas, of these rows of the batch that begins at row `first`."""
         if not len(rows):
             return pa.nulls(0, pa.string())
@@ -122,11 +122,11 @@ class _WholeRows:
             here, left = np.split(left, [np.searchsorted(left, self._stop)])
             cells = [_as_text(_plain(column), here - self._start) for column in self._current]
             pieces.append(pc.binary_join_element_wise(*cells, ",", null_handling="replace"))
-        return pa.concat_arrays(pieces).take(from_indices(np.argsort(order)))
+        return pa.concat_arrays(pieces).take(np.argsort(order))
 
 
-def _as_text(column: pa.Array, rows: Indices) -> pa.Array:
-    column = column.take(from_indices(rows))
+def _as_text(column: pa.Array, rows: Ints) -> pa.Array:
+    column = column.take(rows)
     try:
         return column.cast(pa.string())
     except pa.ArrowException:  # lists, structs and binary

@@ -11,9 +11,10 @@ import re
 
 import numpy as np
 
+from flowprep._base.arrays import Ints, Mask
 from flowprep._tables import limits
-from flowprep._tables.arrays import Mask, matches, slices
-from flowprep._tables.model import Indices, Layout
+from flowprep._tables.lines import matches, slices
+from flowprep._tables.model import Layout
 
 _STEP = 1 << 18  # comparisons of this many bytes stay in the processor's cache
 
@@ -25,7 +26,7 @@ def count_lines(data: bytes) -> int:
     return sum(int(np.count_nonzero(values[start : start + _STEP] == 10)) for start in steps)
 
 
-def line_offsets(data: bytes) -> Indices:
+def line_offsets(data: bytes) -> Ints:
     """Where each complete line begins, and where the last one ends."""
     return np.concatenate([[0], np.flatnonzero(np.frombuffer(data, np.uint8) == 10) + 1])
 
@@ -57,14 +58,14 @@ def strict_row(delimiter: str, least: int, most: int) -> re.Pattern[bytes]:
     return re.compile(rf"{field}(?:{mark}{field}){{{least - 1},{most - 1}}}+{mark}*+\r?\n".encode())
 
 
-def open_lines(data: bytes, offsets: Indices, layout: Layout) -> Mask:
+def open_lines(data: bytes, offsets: Ints, layout: Layout) -> Mask:
     """Which lines, read on their own, end inside a quoted field."""
     field = field_pattern(layout.delimiter, layout.padded)
     closed = rf"^{field}(?:{escaped(layout.delimiter)}{field})*\n$"
     return ~matches(slices(data, offsets), closed)
 
 
-def join_lines(data: bytes, offsets: Indices, is_open: Mask, layout: Layout) -> Mask:
+def join_lines(data: bytes, offsets: Ints, is_open: Mask, layout: Layout) -> Mask:
     """Which lines begin a row: all but those that continue a quoted field."""
     begins = np.ones(len(is_open), np.bool_)
     row = strict_row(layout.delimiter, layout.least_width or layout.width, layout.width)

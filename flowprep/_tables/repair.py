@@ -9,8 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flowprep._tables.arrays import Mask, joined, malformed_rows, matches, slices, take, to_indices
-from flowprep._tables.model import Indices, Layout
+from flowprep._base.arrays import Ints, Mask
+from flowprep._base.columns import mask_of, values_of
+from flowprep._tables.lines import joined, malformed_rows, matches, slices
+from flowprep._tables.model import Layout
 from flowprep._tables.quoting import (
     escaped,
     field_pattern,
@@ -31,7 +33,7 @@ class Repaired:
     """A block's rows, apart from empty ones and repeated headers."""
 
     data: bytes  # the good rows, each of the table's width
-    lines: Indices  # the line in the block, from 0, on which each good row begins
+    lines: Ints  # the line in the block, from 0, on which each good row begins
     originals: pa.Array  # the good rows as they were written
     malformed: list[pa.Table]
     line_count: int
@@ -55,19 +57,19 @@ def repair(data: bytes, layout: Layout, first_line: int) -> Repaired:
     originals = slices(data, offsets)
     wanted = np.diff(offsets) > 1
     if not wanted.all():
-        originals = take(originals, np.flatnonzero(wanted))
+        originals = originals.take(np.flatnonzero(wanted))
         lines, stray = lines[wanted], stray[wanted]
 
     rows = _unpadded(originals, layout) if layout.padded else originals
     wanted = ~_is_filler(rows, layout) | stray
     rows, fits = _fitted(rows, layout, has_quotes)
     malformed = [
-        malformed_rows(lines[bad] + first_line, reason, take(originals, np.flatnonzero(bad)))
+        malformed_rows(lines[bad] + first_line, reason, originals.take(np.flatnonzero(bad)))
         for reason, bad in ((STRAY_QUOTE, stray), (WRONG_WIDTH, wanted & ~fits & ~stray))
     ]
     good = np.flatnonzero(wanted & fits & ~stray)
-    kept = take(rows, good)
-    originals = kept if rows is originals else take(originals, good)
+    kept = rows.take(good)
+    originals = kept if rows is originals else originals.take(good)
     return Repaired(joined(kept), lines[good], originals, malformed, line_count)
 
 
@@ -101,16 +103,16 @@ def _fitted(rows: pa.Array, layout: Layout, has_quotes: bool) -> tuple[pa.Array,
         chosen = np.flatnonzero(excess == extra)
         ending = (layout.delimiter * abs(extra) + "\n").encode()
         if extra > 0:
-            chosen = chosen[to_indices(pc.ends_with(take(rows, chosen), ending)) > 0]
+            chosen = chosen[mask_of(pc.ends_with(rows.take(chosen), ending))]
         if len(chosen):
             start, new = (-len(ending), b"\n") if extra > 0 else (-1, ending)
             order[chosen] = sum(map(len, pieces)) + np.arange(len(chosen))
-            pieces.append(pc.binary_replace_slice(take(rows, chosen), start, 1 << 30, new))
+            pieces.append(pc.binary_replace_slice(rows.take(chosen), start, 1 << 30, new))
             fits[chosen] = True
-    return (take(pa.concat_arrays(pieces), order) if len(pieces) > 1 else rows), fits
+    return (pa.concat_arrays(pieces).take(order) if len(pieces) > 1 else rows), fits
 
 
-def _count_fields(rows: pa.Array, layout: Layout, has_quotes: bool) -> Indices:
+def _count_fields(rows: pa.Array, layout: Layout, has_quotes: bool) -> Ints:
     mark, field = escaped(layout.delimiter), field_pattern(layout.delimiter)
     counts = np.full(len(rows), layout.width)
     unsure = np.arange(len(rows))
@@ -118,8 +120,8 @@ def _count_fields(rows: pa.Array, layout: Layout, has_quotes: bool) -> Indices:
         unsure = np.flatnonzero(
             ~matches(rows, rf"^{field}(?:{mark}{field}){{{layout.width - 1}}}\n$")
         )
-    rows = take(rows, unsure)
+    rows = rows.take(unsure)
     if has_quotes:
         rows = pc.replace_substring_regex(rows, rf'(^|{mark})"(?:[^"]|"")*"', r"\1x")
-    counts[unsure] = to_indices(pc.count_substring(rows, layout.delimiter)) + 1
+    counts[unsure] = values_of(pc.count_substring(rows, layout.delimiter), np.int32) + 1
     return counts

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from flowprep._base.arrays import Array, Floats, Ints
 from flowprep._exchange.layout import Layout
 from flowprep._exchange.period import MINUTES_PER_DAY
-from flowprep._regions.arrays import Floats
 
 Json = dict[str, Any]
 
@@ -43,12 +43,12 @@ class Steps:
     """A period cut into steps of `size` slots, for the regions or cells at the positions `kept`."""
 
     layout: Layout
-    kept: NDArray[np.int64]
+    kept: Ints
     slots: range
     size: int
 
     @classmethod
-    def within(cls, budget: int, layout: Layout, kept: NDArray[np.int64], slots: range) -> Steps:
+    def within(cls, budget: int, layout: Layout, kept: Ints, slots: range) -> Steps:
         """The shortest round steps at which steps times regions stays within `budget`."""
         slot = layout.partition.slot_minutes
         least = math.ceil(len(slots) / min(max(budget // len(kept), 1), _MAX_STEPS))
@@ -63,7 +63,7 @@ class Steps:
     def minutes(self) -> int:
         return self.size * self.layout.partition.slot_minutes
 
-    def sums(self, read: Callable[[range], NDArray[Any]]) -> Floats:
+    def sums(self, read: Callable[[range], Array]) -> Floats:
         """What `read` gives for blocks of slots, summed by step, as (2, kept, steps)."""
         sums = np.zeros((len(self), 2, len(self.kept)))
         for block in self.layout.blocks(self.slots):

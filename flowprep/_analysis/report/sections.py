@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import json
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from flowprep._analysis.autocorrelation import Pattern, measure
@@ -16,6 +14,7 @@ from flowprep._analysis.neighbours import neighbours_of
 from flowprep._analysis.permutation import enough_permutations
 from flowprep._analysis.report.outlines import outlines
 from flowprep._analysis.report.packing import Json, Steps, duration, pack
+from flowprep._base.arrays import Array, Ints
 from flowprep._base.errors import FlowError
 from flowprep._exchange.forecasts import Forecast
 from flowprep._exchange.layout import Layout
@@ -28,7 +27,7 @@ _BUSIEST_TIES = 8
 _PLOTTED_PAIRS = 2_000
 
 
-def regions_with_flow(layout: Layout, slots: range) -> NDArray[np.int64]:
+def regions_with_flow(layout: Layout, slots: range) -> Ints:
     """Only these need a series. A city's zones often reach far beyond its bikes or taxis."""
     used = np.arange(len(layout.regions)) == 0  # never none
     for block in layout.blocks(slots):
@@ -118,7 +117,7 @@ def _pattern(pattern: Pattern) -> Json:
     return {"moran": pattern.moran, "codes": pack(pattern.clusters.codes)}
 
 
-def _precision(values: NDArray[Any]) -> float:
+def _precision(values: Array) -> float:
     """A hundredth of a trip, or finer for flows that were scaled down before they were imported."""
     return float(min(0.01, max(np.abs(values).max(), 1e-6) / 1000))
 
@@ -133,7 +132,7 @@ def _ties(od: sparse.csr_array) -> Json:
     }
 
 
-def _main(own: NDArray[Any], other: NDArray[Any], trips: NDArray[Any], regions: int) -> Json:
+def _main(own: Array, other: Array, trips: Array, regions: int) -> Json:
     """Each region's strongest ties, padded with zero trips, and the sum of all its ties."""
     order = np.lexsort((other, -trips, own))
     own, other, trips = own[order], other[order], trips[order]

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
 from flowprep._exchange.importing.frames import Frames, Timing, check_counts
 from flowprep._flows.period import Period, millis, spell
 from flowprep._flows.zarr_writer import CHANNELS
-from flowprep._regions.arrays import Array
 
 log = logging.getLogger("flowprep")
 

@@ -7,12 +7,12 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
 from flowprep._context.numpy_files import check_size, choose_array
 from flowprep._exchange.importing.arrays import Names, arrange
 from flowprep._exchange.importing.frames import Frames, Timing
 from flowprep._flows.period import Period, spell
-from flowprep._regions.arrays import Array
 
 log = logging.getLogger("flowprep")
 

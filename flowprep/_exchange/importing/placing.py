@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
 from flowprep._base.ids import match_ids
 from flowprep._context.columns import listing
 from flowprep._exchange.importing.frames import Frames
-from flowprep._regions.arrays import Array, Bounds
 from flowprep._regions.grid import MAX_REGIONS, Grid
 from flowprep._regions.id_column import RecordIds
-from flowprep._regions.projection import LONLAT, lonlat_bounds
+from flowprep._regions.projection import LONLAT, Bounds, lonlat_bounds
 from flowprep._regions.regions import Regions, cell_regions, grid_of
 from flowprep._regions.zones import regions_from_file
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from flowprep._base.arrays import Array
 from flowprep._base.clock import check_zone
 from flowprep._base.errors import FlowError
 from flowprep._base.units import parse_duration, parse_moment
@@ -21,7 +22,6 @@ from flowprep._exchange.importing.tables import read_long, read_matrix
 from flowprep._flows.partition import Partition
 from flowprep._flows.period import slot_length
 from flowprep._flows.store import save_partition
-from flowprep._regions.arrays import Array
 from flowprep._regions.grid import parse_bbox, parse_grid
 from flowprep._workspace.workspace import Workspace
 

@@ -8,7 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flowprep._base.arrays import Array
 from flowprep._base.clock import DAY_MS, to_wall
+from flowprep._base.columns import codes_of, mask_of, present_in
 from flowprep._base.errors import FlowError
 from flowprep._context.columns import Sheet, listing
 from flowprep._context.numpy_files import check_size
@@ -16,7 +18,7 @@ from flowprep._exchange.importing.arrays import Names, parse_channels
 from flowprep._exchange.importing.frames import Frames, Timing
 from flowprep._flows.period import Period, spell
 from flowprep._records.numbers import parse_numbers
-from flowprep._regions.arrays import Array
+from flowprep._tables.lines import matches
 
 log = logging.getLogger("flowprep")
 
@@ -61,7 +63,7 @@ def read_long(
     columns = _columns(sheet, roles, moments.columns, parse_channels(channels))
     names = tuple(role for role in columns if role in ("inflow", "outflow"))
     regions = sheet.text(columns["region"])
-    blank = np.isnat(moments.values) | regions.is_null().to_numpy(zero_copy_only=False)
+    blank = np.isnat(moments.values) | ~present_in(regions)
     if blank.any():
         raise FlowError(f"{sheet.label}: data row {blank.argmax() + 1} has no time or no region.")
 
@@ -75,8 +77,7 @@ def read_long(
         wall[moments.utc] = to_wall(wall[moments.utc], timezone)
     period = _period(np.unique(wall), timing.slot_minutes, sheet.label)
     slot = (wall - period.start) // period.slot_ms
-    coded = regions.dictionary_encode()
-    ids, region = coded.dictionary.to_pylist(), coded.indices.to_numpy()
+    ids, region = codes_of(regions)
     check_size((period.slots, len(names), len(ids)), sheet.label)
     _check_unique(moments.values, slot, region, ids, sheet.label)
 
@@ -87,7 +88,7 @@ def read_long(
     if "observed" in columns:
         marks = pc.utf8_lower(sheet.text(columns["observed"]))
         unobserved = pc.is_in(marks, pa.array(["false", "0", "0.0", "no"]))
-        values[slot[unobserved.to_numpy(zero_copy_only=False)]] = np.nan
+        values[slot[mask_of(unobserved)]] = np.nan
     return Frames(values, names, period, ids=ids)
 
 
@@ -130,8 +131,7 @@ def _counts(sheet: Sheet, name: str) -> Array:
     numbers = parse_numbers(column)
     wrong = numbers.bad | np.isinf(numbers.values) | (numbers.values < 0)
     if np.isnan(numbers.values).any():  # the parser takes a written-out infinity for a blank
-        infinite = pc.match_substring(sheet.text(name), "inf", ignore_case=True).fill_null(False)
-        wrong |= infinite.to_numpy(zero_copy_only=False)
+        wrong |= matches(sheet.text(name), "(?i)inf")
     if wrong.any():
         row = int(wrong.argmax())
         raise FlowError(
@@ -145,7 +145,7 @@ def _counts(sheet: Sheet, name: str) -> Array:
 
 def _check_points(text: pa.ChunkedArray, values: Array, where: str) -> None:
     """Beside 567 and with nothing like 0.5 or 1234, 1.234 may well be a thousand and more."""
-    grouped = pc.match_substring_regex(text, r"^[1-9]\d{0,2}\.\d{3}$").fill_null(False).to_numpy()
+    grouped = matches(text, r"^[1-9]\d{0,2}\.\d{3}$")
     others = values[~grouped & (values > 0)]
     if grouped.any() and len(others) and (others % 1 == 0).all() and others.max() < 1000:
         raise FlowError(

@@ -4,20 +4,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flowprep._base.columns import mask_of, values_of
 from flowprep._records.derive.shuffle import time_order
-from flowprep._records.store import TIME, unpack
+from flowprep._records.store import TIME
 
 
 def pair_taps(taps: pa.Table, max_duration_ms: float) -> tuple[pa.Table, int]:
     """A trip for each pair, and one with a single end for each other tap; and the pairs' count."""
     cards = taps["card"].chunk(0).dictionary_encode()
-    card, has_card = unpack(pa.chunked_array([cards.indices]), np.int32)
-    card = np.where(has_card, card, len(cards.dictionary) + np.arange(len(taps)))
-    time = unpack(taps["time"], np.int64)[0]
-    entry = unpack(taps["entry"], bool)[0]
+    card = values_of(cards.indices, np.int32, len(cards.dictionary) + np.arange(len(taps)))
+    time = values_of(taps["time"], np.int64)
+    entry = mask_of(taps["entry"])
     stations = taps["station"].chunk(0).dictionary_encode()
     ranks = pc.rank(stations.dictionary).take(stations.indices)
-    order = time_order(card, time, [entry, unpack(pa.chunked_array([ranks]), np.uint64)[0]])
+    order = time_order(card, time, [entry, values_of(ranks, np.uint64)])
     card, time, entry = card[order], time[order], entry[order]
 
     # An in and an out at one time are a change of line if a trip is under way (so out comes

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from flowprep._base.arrays import Mask
 from flowprep._base.workers import Workers
 from flowprep._records.derive import traces
 from flowprep._records.derive.shuffle import Bucket, shuffle
@@ -113,7 +114,7 @@ def _follow_paths(rules: _Rules, job: tuple[int, tuple[Path, Part]]) -> _Derived
 
 def _trace(
     rules: _Rules, fixes: traces.Fixes, number: int, clock: Clock
-) -> tuple[traces.Fixes, traces.Mask, _Derived]:
+) -> tuple[traces.Fixes, Mask, _Derived]:
     """Drop the spikes, link what is left, and store it."""
     spike = traces.spikes(fixes, rules.wall_zone(clock))
     fixes = fixes[~spike]

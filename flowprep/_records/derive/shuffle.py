@@ -14,9 +14,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from flowprep._base.clock import Millis, to_utc
+from flowprep._base.columns import present_in, values_of
 from flowprep._base.errors import FlowError
 from flowprep._base.workers import Workers
-from flowprep._records.store import ID, TIME, Clock, Part, read_part, unpack
+from flowprep._records.store import ID, TIME, Clock, Part, read_part
 
 BUCKET_ROWS = 1_000_000
 
@@ -96,7 +97,7 @@ def _split(
     for path, part in parts:
         table = _with_all_columns(read_part(path), schema)
         if local_zone is not None and part.clock == "local":
-            instants = to_utc(unpack(table["time"], np.int64)[0], local_zone)
+            instants = to_utc(values_of(table["time"], np.int64), local_zone)
             position = schema.get_field_index("time")
             table = table.set_column(position, "time", pa.array(instants, TIME))
         homes += [_buckets_of(ids, count) for ids in table[key].chunks]
@@ -122,7 +123,7 @@ def _with_all_columns(table: pa.Table, schema: pa.Schema) -> pa.Table:
 
 def _buckets_of(ids: pa.DictionaryArray, count: int) -> NDArray[np.uint16]:
     """The same bucket for the same text, in any process. Rows without an id are dealt evenly."""
-    codes, present = unpack(pa.chunked_array([ids.indices]), np.int32)
+    codes, present = values_of(ids.indices, np.int32), present_in(ids.indices)
     buckets = (np.arange(len(ids)) % count).astype(np.uint16)
     if present.any():
         buckets[present] = (_hash_texts(ids.dictionary) % np.uint64(count))[codes[present]]

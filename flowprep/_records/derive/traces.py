@@ -4,13 +4,14 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from flowprep._base.arrays import Floats, Mask, expand
 from flowprep._base.clock import Millis, to_utc
+from flowprep._base.columns import floats_of, mask_of, present_in, values_of, whole
 from flowprep._records.derive.shuffle import time_order
-from flowprep._records.store import TIME, TRACES, unpack
-
-Mask = NDArray[np.bool_]
+from flowprep._records.store import TIME, TRACES
 
 _SPIKE_KM = 1.0
 _SPIKE_KM_PER_HOUR = 200.0
@@ -24,8 +25,8 @@ class Fixes:
 
     vehicle: NDArray[np.integer]
     time: Millis
-    lon: NDArray[np.float64]
-    lat: NDArray[np.float64]
+    lon: Floats
+    lat: Floats
     state: NDArray[np.int8]
 
     def __len__(self) -> int:
@@ -51,15 +52,12 @@ class Fixes:
 
 def sorted_fixes(table: pa.Table) -> Fixes:
     """Put a non-empty table of fixes in order. Of those at one time, the westernmost is first."""
-    vehicle = unpack(
-        pa.chunked_array([table["vehicle"].chunk(0).dictionary_encode().indices]), np.int32
-    )
-    occupied, has_flag = unpack(table["occupied"], bool)
+    occupied, has_flag = mask_of(table["occupied"]), present_in(table["occupied"])
     fixes = Fixes(
-        vehicle[0],
-        unpack(table["time"], np.int64)[0],
-        unpack(table["lon"], np.float64)[0],
-        unpack(table["lat"], np.float64)[0],
+        values_of(whole(table["vehicle"]).dictionary_encode().indices, np.int32),
+        values_of(table["time"], np.int64),
+        values_of(table["lon"], np.float64),
+        values_of(table["lat"], np.float64),
         np.where(has_flag, occupied, np.int8(_UNKNOWN)),
     )
     return fixes[time_order(fixes.vehicle, fixes.time, [fixes.lon, fixes.lat, -fixes.state])]
@@ -67,19 +65,15 @@ def sorted_fixes(table: pa.Table) -> Fixes:
 
 def path_fixes(trips: pa.Table) -> Fixes:
     """Each trip's route as the fixes of a vehicle of its own, evenly spread over the trip."""
-    import pyarrow.compute as pc
 
-    counts = unpack(pc.list_value_length(trips["path_lon"]).fill_null(0), np.int32)[0]
-    trip = np.repeat(np.arange(len(trips)), counts)
-    point = np.arange(len(trip)) - np.repeat(np.cumsum(counts) - counts, counts)
-    start = unpack(trips["start_time"], np.int64)[0]
-    end, has_end = unpack(trips["end_time"], np.int64)
-    length = np.where(has_end, end - start, 0).clip(0)
+    counts = values_of(pc.list_value_length(trips["path_lon"]), np.int32, 0)
+    trip, point = expand(counts)
+    start = values_of(trips["start_time"], np.int64)
+    length = (values_of(trips["end_time"], np.int64, start) - start).clip(0)
     time = start[trip] + length[trip] * point // np.maximum(counts - 1, 1)[trip]
-    lon, has_lon = unpack(pc.list_flatten(trips["path_lon"]), np.float64)
-    lat, has_lat = unpack(pc.list_flatten(trips["path_lat"]), np.float64)
+    lon, lat = (floats_of(pc.list_flatten(trips[name])) for name in ("path_lon", "path_lat"))
     fixes = Fixes(trip, time, lon, lat, np.full(len(trip), _UNKNOWN, np.int8))
-    return fixes[has_lon & has_lat & np.isfinite(lon) & np.isfinite(lat)]
+    return fixes[np.isfinite(lon) & np.isfinite(lat)]
 
 
 def duplicates(fixes: Fixes) -> Mask:
@@ -114,8 +108,8 @@ def occupied_trips(fixes: Fixes, linked: Mask) -> tuple[NDArray[np.intp], NDArra
     following = np.searchsorted(breaks, starts)
     finished = following < len(breaks)
     starts, ends = starts[finished], breaks[following[finished]]
-    whole = linked[ends] & (fixes.state[ends] == _VACANT) & (ends - starts >= 2)
-    return starts[whole], ends[whole]
+    is_trip = linked[ends] & (fixes.state[ends] == _VACANT) & (ends - starts >= 2)
+    return starts[is_trip], ends[is_trip]
 
 
 def trace_table(fixes: Fixes, linked: Mask) -> pa.Table:

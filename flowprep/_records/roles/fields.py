@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from flowprep._base.arrays import Floats, Indices, Mask, median
 from flowprep._base.clock import DAY_MS
-from flowprep._records.arrays import Floats, is_number, is_text, median, to_arrow, values_of
+from flowprep._base.columns import is_number, is_text, to_arrow, values_of
 from flowprep._records.cells import parse_ids
 from flowprep._records.geometries import geometry_text, parse_paths, parse_points
 from flowprep._records.numbers import parse_numbers
@@ -39,7 +39,7 @@ class Field:
         """Values that are not null, spread over the sample."""
         present = self.values.drop_null()
         step = len(present) // _LOOKED_AT + 1
-        return present.take(to_arrow(np.arange(0, len(present), step, dtype=np.int64), pa.int64()))
+        return present.take(to_arrow(np.arange(0, len(present), step, dtype=np.int64)))
 
     @cached_property
     def example(self) -> str:
@@ -136,7 +136,7 @@ class Field:
         return parse_ids(self.values)
 
     @cached_property
-    def codes(self) -> NDArray[np.int32]:
+    def codes(self) -> Indices:
         """A number for each distinct value, and -1 for a blank."""
         return values_of(self.ids.indices, np.int32, -1)
 
@@ -184,7 +184,7 @@ class Field:
         labels = {*self.labels, "1", "0", "true", "false", "yes", "no", "y", "n", "t", "f"}
         return {label: truth == yes for label in labels if (truth := truth_of(label)) is not None}
 
-    def rows_with(self, label: str) -> NDArray[np.bool_]:
+    def rows_with(self, label: str) -> Mask:
         keys = [label_key(text) == label for text in self.ids.dictionary.to_pylist()]
         return np.asarray(np.array([*keys, False])[self.codes])
 

@@ -9,9 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from flowprep._base.arrays import Floats, median
 from flowprep._base.clock import zone_at
 from flowprep._base.errors import FlowError
-from flowprep._records.arrays import Floats, median
 from flowprep._records.crs import is_in_degrees
 from flowprep._records.geometries import parse_paths, parse_points
 from flowprep._records.roles.fields import Field

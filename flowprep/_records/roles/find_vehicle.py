@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from flowprep._records.arrays import Floats, Ints
+from flowprep._base.arrays import Floats, Ints
 from flowprep._records.reading import FILE_NAME, Origin
 from flowprep._records.roles.fields import Field
 from flowprep._records.roles.search import Search, UnsureError

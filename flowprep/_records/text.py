@@ -1,18 +1,16 @@
-"""Between Arrow columns and NumPy arrays, and the text that stands for a blank."""
+"""Columns of text: what stands for a blank, and reading many values by one rule."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-Column: TypeAlias = pa.Array | pa.ChunkedArray
-Mask = NDArray[np.bool_]
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
+from flowprep._base.arrays import Array, Ints
+from flowprep._base.columns import Column, as_text, values_of, whole
 
 # In lower case.
 BLANKS = frozenset(
@@ -20,33 +18,6 @@ BLANKS = frozenset(
     | {"null", "(null)", "nil"}
 )
 _ZERO = ord("0")
-
-
-def whole(column: Column) -> pa.Array:
-    """The column as one array of plain values."""
-    if isinstance(column, pa.ChunkedArray):
-        column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
-
-
-def is_text(kind: pa.DataType) -> bool:
-    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-    return kind in (pa.string(), pa.large_string(), pa.string_view())
-
-
-def is_number(kind: pa.DataType) -> bool:
-    return any(
-        test(kind) for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
-    )
-
-
-def as_text(column: Column) -> pa.Array:
-    """The column as text. Values that have no plain spelling, such as structs, become null."""
-    array = whole(column)
-    try:
-        return array.cast(pa.string())
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        return pa.nulls(len(array), pa.string())
 
 
 def tidy_text(column: Column) -> pa.Array:
@@ -58,41 +29,7 @@ def tidy_text(column: Column) -> pa.Array:
     return text
 
 
-def values_of(array: pa.Array, dtype: type[Any], fill: Any) -> NDArray[Any]:
-    """A fixed-width array's values, with `fill` for null. It may be a read-only view."""
-    if not len(array):
-        return np.empty(0, dtype)
-    values = np.frombuffer(array.buffers()[1], dtype, array.offset + len(array))[array.offset :]
-    return np.where(mask_of(array.is_valid()), values, fill) if array.null_count else values
-
-
-def mask_of(flags: pa.Array) -> Mask:
-    """A boolean array as a mask, in which null is false."""
-    if not len(flags):
-        return np.empty(0, bool)
-    if flags.null_count:
-        flags = pc.and_kleene(flags, flags.is_valid())
-    bits = np.unpackbits(np.frombuffer(flags.buffers()[1], np.uint8), bitorder="little")
-    return bits[flags.offset : flags.offset + len(flags)].view(bool)
-
-
-def to_arrow(values: NDArray[Any], kind: pa.DataType, present: Mask | None = None) -> pa.Array:
-    """Wrap values of the width of `kind` without a copy. Those not `present` are null."""
-
-    def packed(mask: Mask) -> pa.Buffer:
-        return pa.py_buffer(np.packbits(mask, bitorder="little"))
-
-    data = packed(values) if kind == pa.bool_() else pa.py_buffer(np.ascontiguousarray(values))
-    validity = None if present is None or present.all() else packed(present)
-    return pa.Array.from_buffers(kind, len(values), [validity, data])
-
-
-def median(values: Floats) -> float:
-    """The middle value, or 0 if there is none. NumPy's own imports its masked arrays first."""
-    return float(np.sort(values)[len(values) // 2]) if len(values) else 0.0
-
-
-def map_distinct(column: Column, convert: Callable[[str], float], dtype: type[Any]) -> NDArray[Any]:
+def map_distinct(column: Column, convert: Callable[[str], float], dtype: type[Any]) -> Array:
     """`convert` of each value's text, called once per distinct value. Null is the empty text."""
     encoded = whole(column).dictionary_encode()
     results = [convert(text or "") for text in [*as_text(encoded.dictionary).to_pylist(), ""]]

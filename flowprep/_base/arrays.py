@@ -1,6 +1,4 @@
-"""Names for the array types that regions and flows pass around, and one helper for ragged data."""
-
-from __future__ import annotations
+"""Names for the NumPy arrays that the layers pass around, and a few operations on them."""
 
 from typing import Any
 
@@ -8,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Datetimes = NDArray[np.datetime64]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
-Bounds = tuple[float, float, float, float]  # west, south, east, north
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
 
 def expand(lengths: Array) -> tuple[Array, Array]:
@@ -24,3 +24,8 @@ def run_starts(ordered: Array) -> Array:
     first = np.ones(len(ordered), dtype=bool)
     np.not_equal(ordered[1:], ordered[:-1], out=first[1:])
     return np.flatnonzero(first)
+
+
+def median(values: Floats) -> float:
+    """The middle value, which unlike NumPy's is one of the values; 0 if there is none."""
+    return float(np.sort(values)[len(values) // 2]) if len(values) else 0.0
