@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from flowprep._base.outputs import replacing, write_table
+from flowprep._base.outputs import replacing
 from flowprep._base.plots import new_figure, save_figure
 from flowprep._base.progress import Progress
+from flowprep._base.table_files import write_table
 from flowprep._base.units import parse_duration
 
 if TYPE_CHECKING:

@@ -13,8 +13,9 @@ from flowprep._base.arrays import Floats
 from flowprep._base.errors import FlowError
 from flowprep._base.progress import Progress
 from flowprep._exchange.forecasts import Forecast
-from flowprep._exchange.layout import CHANNELS, Layout
+from flowprep._exchange.layout import Layout
 from flowprep._exchange.period import span
+from flowprep._flows.channels import CHANNELS
 from flowprep._flows.partition import Partition
 
 _PLOTTED_PAIRS = 30_000

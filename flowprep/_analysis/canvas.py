@@ -12,6 +12,7 @@ from matplotlib.patheffects import withStroke
 
 from flowprep._analysis import mapping
 from flowprep._base.arrays import Floats
+from flowprep._base.plots import scale_bar
 from flowprep._exchange.layout import Layout
 from flowprep._regions.projection import METRES_PER_DEGREE
 
@@ -88,9 +89,7 @@ class MapCanvas:
     def _draw_scale_bar(self, axes: Axes) -> None:
         west, _, east, _ = self._view
         metres = (east - west) * METRES_PER_DEGREE / self._aspect
-        power = 10 ** math.floor(math.log10(metres / 5))
-        length = max(step * power for step in (1, 2, 5) if step * power <= metres / 5)
-        label = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
+        length, label = scale_bar(metres / 5)
         end = 0.97 - length / metres
         (bar,) = axes.plot([end, 0.97], [0.025] * 2, color=INK, lw=1.5, transform=axes.transAxes)
         text = axes.text(

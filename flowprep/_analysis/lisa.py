@@ -19,13 +19,14 @@ from flowprep._analysis.moran import FALSE_DISCOVERY_RATE
 from flowprep._analysis.neighbours import neighbours_of
 from flowprep._analysis.permutation import MAX_PERMUTATIONS, enough_permutations
 from flowprep._base.errors import FlowError
-from flowprep._base.outputs import write_table
+from flowprep._base.outputs import replacing_files
 from flowprep._base.plots import save_figure
-from flowprep._exchange.folders import replacing_files
+from flowprep._base.table_files import write_table
 from flowprep._exchange.forecasts import open_forecast
 from flowprep._exchange.layers import layer_of, write_layer
-from flowprep._exchange.layout import CHANNELS, Layout, warn_if_stale
+from flowprep._exchange.layout import Layout, warn_if_stale
 from flowprep._exchange.period import choose_slots, finished, slot_position, slot_time, span
+from flowprep._flows.channels import CHANNELS
 from flowprep._flows.partition import Partition, open_partition
 from flowprep._workspace.workspace import Workspace
 

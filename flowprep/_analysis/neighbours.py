@@ -8,6 +8,7 @@ from scipy import sparse
 
 from flowprep._base.errors import FlowError
 from flowprep._exchange.layout import Layout
+from flowprep._regions.neighbours import contiguity
 
 log = logging.getLogger("flowprep")
 
@@ -45,13 +46,7 @@ def _graph(layout: Layout) -> tuple[sparse.csr_array | None, str]:
 
     partition = layout.partition
     if layout.grid is not None:
-        rows, cols = (
-            sparse.eye_array(size, k=-1) + sparse.eye_array(size) + sparse.eye_array(size, k=1)
-            if size > 1
-            else sparse.eye_array(1)
-            for size in layout.grid.shape
-        )
-        return sparse.kron(rows, cols) - sparse.eye_array(len(layout.regions)), "queen"
+        return contiguity(layout.regions), "queen"
     if partition.regions.kind == "polygons":
         queen = weights.Queen.from_dataframe(
             partition.regions.to_frame(), use_index=False, silence_warnings=True

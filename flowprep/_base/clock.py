@@ -14,7 +14,11 @@ from flowprep._base.errors import FlowError
 
 Millis = Ints
 
+MINUTE_MS = 60_000
+HOUR_MS = 3_600_000
 DAY_MS = 86_400_000
+DAY_SECONDS = 86_400
+DAY_MINUTES = 1440
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LAST_DAY = 130 * 365  # offsets are tabled from 1970 to 2099, and constant outside
 

@@ -22,17 +22,11 @@ def match_ids(wanted: Iterable[str | None], known: Iterable[str]) -> Indices:
     for text, position in exact.items():
         form = normal_form(text)
         loose[form] = -1 if form in loose else position
-    return np.array(
-        [
-            -1
-            if text is None
-            else exact[text]
-            if text in exact
-            else loose.get(normal_form(text), -1)
-            for text in wanted
-        ],
-        np.int32,
-    )
+
+    def find(text: str) -> int:
+        return exact[text] if text in exact else loose.get(normal_form(text), -1)
+
+    return np.array([-1 if text is None else find(text) for text in wanted], np.int32)
 
 
 def normal_form(text: str) -> str:

@@ -1,21 +1,15 @@
-"""Files that the user names with `-o`: whole or absent, and never replaced unasked."""
+"""Files that are whole or absent. One that the user names is never replaced unasked."""
 
 from __future__ import annotations
 
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from itertools import chain
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from uuid import uuid4
 
 from flowprep._base.errors import FlowError
-
-if TYPE_CHECKING:
-    import pyarrow as pa
-
-_FORMULA_START = r"^([=+\-@\t\r])"
 
 
 @contextmanager
@@ -35,54 +29,38 @@ def replacing(path: str | Path, overwrite: bool) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def write_table(tables: pa.Table | Iterable[pa.Table], path: Path) -> None:
-    """Write a table, or one or more pieces of one, as .parquet or .csv by the path's ending.
+@contextmanager
+def replacing_files(folder: Path, names: Sequence[str], overwrite: bool) -> Iterator[Path]:
+    """Yield an empty folder of the same name, whose files move to `folder` on success.
 
-    Parquet keeps text unchanged. In a CSV, text that a spreadsheet would run as a formula gets a
-    leading apostrophe, and a file with text beyond ASCII gets the mark that Excel needs for UTF-8.
+    Of `names`, those not written again are removed. Other files in `folder` stay.
     """
-    import pyarrow as pa
+    if folder.is_file():
+        raise FlowError(f"{folder} is a file. Give -o a folder.")
+    if not overwrite and (taken := [name for name in names if (folder / name).exists()]):
+        raise FlowError(f"{folder / taken[0]} exists. Pass --overwrite to replace it.")
+    is_new = not folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    hidden = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
+    try:
+        (draft := hidden / folder.resolve().name).mkdir()
+        yield draft
+        for name in names:
+            if (draft / name).exists():
+                (draft / name).replace(folder / name)
+            else:
+                (folder / name).unlink(missing_ok=True)
+    finally:
+        shutil.rmtree(hidden, ignore_errors=True)
+        if is_new:
+            with suppress(OSError):  # it goes only if nothing was written
+                folder.rmdir()
 
-    pieces = iter([tables] if isinstance(tables, pa.Table) else tables)
-    first = next(pieces)
-    if path.suffix.lower() == ".parquet":
-        import pyarrow.parquet as pq
 
-        with pq.ParquetWriter(path, first.schema) as writer:
-            for piece in chain([first], pieces):
-                writer.write_table(piece)
-    elif path.suffix.lower() == ".csv":
-        _write_csv(chain([first], pieces), path)
-    else:
-        raise FlowError(f"{path.name}: a table is written as .csv or .parquet.")
-
-
-def _write_csv(pieces: Iterable[pa.Table], path: Path) -> None:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-    from pyarrow import csv
-
-    plain = True
-    with path.open("wb") as file:
-        for number, piece in enumerate(pieces):
-            columns = []
-            for column in piece.columns:
-                if pa.types.is_dictionary(column.type):
-                    column = column.cast(column.type.value_type)
-                if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
-                    plain &= pc.all(pc.string_is_ascii(column)).as_py() is not False
-                    column = pc.replace_substring_regex(column, _FORMULA_START, r"'\1")
-                columns.append(column)
-            names = pc.replace_substring_regex(piece.column_names, _FORMULA_START, r"'\1")
-            bare = all(name.isidentifier() for name in piece.column_names)
-            plain &= all(name.isascii() for name in piece.column_names)
-            options = csv.WriteOptions(
-                include_header=number == 0, quoting_header="none" if bare else "needed"
-            )
-            csv.write_csv(pa.table(columns, names=names.to_pylist()), file, options)
-    if not plain:
-        marked = path.with_name(path.name + ".marked")
-        with path.open("rb") as source, marked.open("wb") as target:
-            target.write(b"\xef\xbb\xbf")
-            shutil.copyfileobj(source, target)
-        marked.replace(path)
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """Yield a draft that becomes ``path``, so a task that runs twice never shows half a file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{uuid4().hex}")
+    yield draft
+    draft.replace(path)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -45,6 +46,13 @@ def save_figure(figure: Figure, path: Path) -> None:
             if families:
                 text.set_fontfamily([*text.get_fontfamily(), *families])
         figure.savefig(path)
+
+
+def scale_bar(most_metres: float) -> tuple[float, str]:
+    """The longest round distance up to `most_metres`, in metres and in words."""
+    power = 10.0 ** math.floor(math.log10(most_metres))
+    metres = max(step * power for step in (1, 2, 5) if step * power <= most_metres * 1.000001)
+    return metres, f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
 
 
 def _families_for(characters: set[str]) -> list[str]:

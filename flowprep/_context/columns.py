@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import pyarrow.compute as pc
 
 from flowprep._base.arrays import Datetimes, Mask
 from flowprep._base.errors import FlowError
+from flowprep._base.wording import label_of, listing
 from flowprep._records.times import read_times
 from flowprep._tables.lines import matches
 from flowprep._tables.read import read_table
@@ -139,11 +139,6 @@ class Sheet:
         return pc.binary_join_element_wise(date, clock, " ")
 
 
-def label_of(source: object) -> str:
-    """What a message calls a file, or data passed from Python."""
-    return Path(source).name if isinstance(source, str | Path) else f"The {type(source).__name__}"
-
-
 def plain_name(name: str) -> str:
     """A header without case, punctuation or a unit in brackets."""
     return re.sub(r"[(\[].*|[\W_]", "", name.casefold())
@@ -160,9 +155,3 @@ def column_named(names: Sequence[str], name: str, label: str, flag: str) -> str:
     if found := name if name in names else find_name(names, [plain_name(name)]):
         return found
     raise FlowError(f"{label} has no column {name!r} for {flag}. It has {listing(names, 20)}.")
-
-
-def listing(items: Sequence[object], limit: int = 5) -> str:
-    """The first few items, for a message."""
-    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
-    return ", ".join(str(item) for item in items[:limit]) + more

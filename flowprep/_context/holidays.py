@@ -12,8 +12,9 @@ import pyarrow as pa
 
 from flowprep._base.arrays import Datetimes
 from flowprep._base.errors import FlowError
+from flowprep._base.wording import listing
 from flowprep._context.addition import Addition
-from flowprep._context.columns import Sheet, listing
+from flowprep._context.columns import Sheet
 
 log = logging.getLogger("flowprep")
 
@@ -57,7 +58,7 @@ def _of_country(code: str, days: Datetimes) -> Datetimes:
     if match[2] and match[2].upper() not in parts:
         raise FlowError(
             f"--holidays {code}: {country} has no subdivision {match[2]}. "
-            f"It has {listing(list(parts.values()), 60) or 'none'}."
+            f"It has {listing(parts.values(), 60) or 'none'}."
         )
     first, last = days[0].item().year, days[-1].item().year
     years = range(max(first - _YEARS_AROUND, 1), min(last + _YEARS_AROUND, 9998) + 1)

@@ -16,8 +16,9 @@ from flowprep._base.arrays import Array, Floats
 from flowprep._base.columns import Column, codes_of
 from flowprep._base.errors import FlowError
 from flowprep._base.ids import match_ids
+from flowprep._base.wording import label_of, listing
 from flowprep._context.addition import Addition
-from flowprep._context.columns import Sheet, label_of, listing
+from flowprep._context.columns import Sheet
 from flowprep._context.numpy_files import load_array
 from flowprep._records.numbers import parse_numbers
 
@@ -181,7 +182,7 @@ def _known(ids: pa.Array, regions: Regions, sheet: Sheet) -> Array:
         raise FlowError(
             f"{sheet.label} names regions that the partition lacks: "
             f"{listing([repr(name) for name in unknown])}. Its regions are "
-            f"{listing(regions.ids.tolist())}. Mend the file, or choose another --partition."
+            f"{listing(regions.ids)}. Mend the file, or choose another --partition."
         )
     return found
 

@@ -15,8 +15,10 @@ import shapely
 
 from flowprep._base.arrays import Array, Floats
 from flowprep._base.errors import FlowError
+from flowprep._base.wording import label_of, listing
 from flowprep._context.addition import Addition
-from flowprep._context.columns import Sheet, column_named, find_name, label_of, listing
+from flowprep._context.columns import Sheet, column_named, find_name
+from flowprep._records.crs import is_usable
 from flowprep._records.numbers import parse_numbers
 from flowprep._regions.layers import SHAPE_ENDINGS, load_layer, split_choice
 from flowprep._regions.metric import shapes_in_metres, utm_zone
@@ -48,7 +50,7 @@ def read_pois(
     lon, lat, attributes = (
         _of_layer(source, crs) if _is_layer(source) else _of_table(source, crs, encoding)
     )
-    usable = (np.abs(lon) <= 180) & (np.abs(lat) <= 90) & ((lon != 0) | (lat != 0))
+    usable = is_usable(lon, lat)
     if not usable.any():
         raise FlowError(
             f"{label} has no place in longitude and latitude. Write them as plain numbers, like "

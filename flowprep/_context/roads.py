@@ -13,8 +13,8 @@ from scipy import sparse
 
 from flowprep._base.arrays import Array, Floats, Indices
 from flowprep._base.errors import FlowError
+from flowprep._base.wording import listing
 from flowprep._context.addition import Addition
-from flowprep._context.columns import listing
 from flowprep._regions.layers import load_layer
 from flowprep._regions.metric import shapes_in_metres, utm_zone
 from flowprep._regions.projection import LONLAT, METRES_PER_DEGREE, reproject, transform
@@ -51,7 +51,7 @@ def read_roads(
     if classes is not None:
         kept &= of_classes(found, classes, label)
     elif found is not None and (other := kept & np.isin(found, NOT_ROADS)).any():
-        kinds = listing(np.unique(found[other]).tolist(), 10)
+        kinds = listing(np.unique(found[other]), 10)
         log.info("%s: left out %d lines (%s). --road-class chooses.", label, other.sum(), kinds)
         kept &= ~other
     names = [""] * len(kept) if found is None else without_link(found).tolist()

@@ -9,11 +9,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from flowprep._base.arrays import Datetimes, Mask
-from flowprep._base.clock import to_wall
+from flowprep._base.clock import DAY_SECONDS, to_wall
 from flowprep._base.errors import FlowError
+from flowprep._base.wording import listing
 from flowprep._context.addition import Addition
-from flowprep._context.columns import Moments, Sheet, listing, plain_name
-from flowprep._context.weather_at import DAY_SECONDS, weather_at
+from flowprep._context.columns import Moments, Sheet, plain_name
+from flowprep._context.weather_at import weather_at
 from flowprep._context.weather_values import read_factor
 
 log = logging.getLogger("flowprep")

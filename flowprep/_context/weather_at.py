@@ -8,8 +8,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from flowprep._base.arrays import Array, Datetimes
+from flowprep._base.clock import DAY_SECONDS
 
-DAY_SECONDS = 86_400
 ALWAYS = np.datetime64("0001-01-01", "s")
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from flowprep._base.clock import DAY_MINUTES
 from flowprep._base.errors import FlowError
-from flowprep._exchange.period import MINUTES_PER_DAY, minute_of_day
+from flowprep._exchange.period import minute_of_day
 from flowprep._exchange.selection import Selection
 
 log = logging.getLogger("flowprep")
@@ -19,7 +20,7 @@ def write_deepst(selection: Selection, path: Path) -> None:
     times = selection.times[observed]
     if not len(times):
         raise FlowError("No slot of this period was observed. Choose another with --from and --to.")
-    if MINUTES_PER_DAY % minutes or minute_of_day(times[0]) % minutes:
+    if DAY_MINUTES % minutes or minute_of_day(times[0]) % minutes:
         raise FlowError(
             f"DeepST numbers the slots of each day from midnight, and these {minutes}-minute "
             "slots do not fit that. Give -o a name that ends in .nc or .npy."

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from flowprep._base.errors import FlowError
-from flowprep._base.outputs import replacing
-from flowprep._exchange.folders import replacing_files
+from flowprep._base.outputs import replacing, replacing_files
 from flowprep._exchange.forecasts import open_forecast
 from flowprep._exchange.layout import Layout, warn_if_stale
 from flowprep._exchange.od import slots_in_hours

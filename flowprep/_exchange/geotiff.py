@@ -7,8 +7,8 @@ import rasterio
 from rasterio.transform import from_bounds
 
 from flowprep._base.errors import FlowError
-from flowprep._exchange.layout import CHANNELS
 from flowprep._exchange.selection import Selection
+from flowprep._flows.channels import CHANNELS
 from flowprep._regions.projection import LONLAT
 
 MAX_BANDS = 65_535  # TIFF counts its samples per pixel in 16 bits

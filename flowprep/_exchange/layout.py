@@ -19,8 +19,6 @@ from flowprep._regions.regions import Regions, cell_regions
 
 log = logging.getLogger("flowprep")
 
-CHANNELS = ("inflow", "outflow")
-
 
 @dataclass(frozen=True)
 class Layout:

@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from pyarrow import csv
 
 from flowprep._base.arrays import Array
-from flowprep._base.outputs import write_table
 from flowprep._base.progress import Progress
-from flowprep._exchange.layout import CHANNELS, Layout
+from flowprep._base.table_files import write_table
+from flowprep._exchange.layout import Layout
 from flowprep._exchange.selection import Selection
+from flowprep._flows.channels import CHANNELS
 from flowprep._regions.projection import LONLAT, reproject
 
 log = logging.getLogger("flowprep")

@@ -11,11 +11,11 @@ import shapely
 
 from flowprep._base.arrays import Floats
 from flowprep._base.errors import FlowError
-from flowprep._base.outputs import write_table
+from flowprep._base.table_files import write_table
 from flowprep._exchange.layers import layer_of, write_layer
-from flowprep._exchange.layout import CHANNELS
 from flowprep._exchange.period import finished
 from flowprep._exchange.selection import Selection
+from flowprep._flows.channels import CHANNELS
 from flowprep._regions.projection import LONLAT
 
 

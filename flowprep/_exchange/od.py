@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from flowprep._base.arrays import Mask
+from flowprep._base.clock import DAY_MINUTES
 from flowprep._base.errors import FlowError
-from flowprep._exchange.period import MINUTES_PER_DAY, minute_of_day
+from flowprep._exchange.period import minute_of_day
 from flowprep._exchange.selection import Selection
 from flowprep._flows.partition import Partition
 
@@ -40,7 +41,7 @@ def slots_in_hours(partition: Partition, hours: str) -> Mask:
     """Which slots lie within hours of the day such as `07:00-09:30`, or `22-6` over midnight."""
     match = re.fullmatch(r"(\d\d?)(?::([0-5]\d))?\s*-\s*(\d\d?)(?::([0-5]\d))?", hours.strip())
     begin, end = (int(match[i]) * 60 + int(match[i + 1] or 0) if match else 0 for i in (1, 3))
-    if begin == end or begin >= MINUTES_PER_DAY or end > MINUTES_PER_DAY:
+    if begin == end or begin >= DAY_MINUTES or end > DAY_MINUTES:
         raise FlowError(f"--hours {hours} is not a part of the day. Write it as 07:00-09:30.")
     minutes = minute_of_day(partition.times)
     if any((edge - minutes[0]) % partition.slot_minutes for edge in (begin, end)):
@@ -48,5 +49,5 @@ def slots_in_hours(partition: Partition, hours: str) -> Mask:
             f"--hours {hours} cuts through a slot. Slots are {partition.slot_minutes} minutes "
             "long: give times at which one starts."
         )
-    length = (end - begin) % MINUTES_PER_DAY or MINUTES_PER_DAY
-    return np.asarray((minutes - begin) % MINUTES_PER_DAY < length)
+    length = (end - begin) % DAY_MINUTES or DAY_MINUTES
+    return np.asarray((minutes - begin) % DAY_MINUTES < length)

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flowprep._base.arrays import Array
+from flowprep._base.clock import DAY_MINUTES
 from flowprep._base.errors import FlowError
 from flowprep._base.units import parse_moment
 from flowprep._flows.partition import Partition
 
 BLOCK_VALUES = 4_000_000
-MINUTES_PER_DAY = 24 * 60
 
 
 def slot_time(partition: Partition, slot: int) -> str:
@@ -40,7 +40,7 @@ def period_name(partition: Partition, slots: range) -> str:
 
 
 def minute_of_day(times: ArrayLike) -> Array:
-    return np.asarray(times, "datetime64[m]").astype(np.int64) % MINUTES_PER_DAY
+    return np.asarray(times, "datetime64[m]").astype(np.int64) % DAY_MINUTES
 
 
 def slot_position(partition: Partition, moment: str | date, flag: str) -> float:

@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
-from flowprep._base.outputs import write_table
-from flowprep._exchange.layout import CHANNELS
+from flowprep._base.table_files import write_table
 from flowprep._exchange.od import departures
 from flowprep._exchange.selection import Selection
+from flowprep._flows.channels import CHANNELS
 from flowprep._regions.regions import units_of
 
 

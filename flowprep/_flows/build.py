@@ -13,22 +13,26 @@ from flowprep._base.clock import check_zone
 from flowprep._base.errors import FlowError
 from flowprep._base.units import parse_distance, parse_duration, parse_moment
 from flowprep._base.workers import Workers
+from flowprep._flows.channels import CHANNELS
 from flowprep._flows.counting import chunk_length, key_records, write_flows
 from flowprep._flows.partition import Partition, existing_name
-from flowprep._flows.period import complete_slots, millis, observed_slots, slot_length
+from flowprep._flows.period import (
+    DEFAULT_SLOT_MINUTES,
+    complete_slots,
+    millis,
+    observed_slots,
+    slot_length,
+)
 from flowprep._flows.raster import check_raster, lay_raster
 from flowprep._flows.rules import choose_rule, rule_for
 from flowprep._flows.schemes import SCHEMES, Division, Options
 from flowprep._flows.shortfall import check_counted
 from flowprep._flows.store import Stored, finish_partition, stage_partition
 from flowprep._flows.survey import Survey, When
-from flowprep._flows.zarr_writer import CHANNELS
 from flowprep._records.store import Records
 from flowprep._regions.grid import Grid, parse_bbox, parse_grid
 from flowprep._workspace.step import Step
 from flowprep._workspace.workspace import Workspace
-
-_DEFAULT_SLOT_MINUTES = 30
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,7 @@ def partition(
         learn_until=None if learn_until is None else parse_moment(learn_until, "--learn-until"),
     )
     when = When(
-        _DEFAULT_SLOT_MINUTES if slot is None else slot_length(parse_duration(slot, "--slot")),
+        DEFAULT_SLOT_MINUTES if slot is None else slot_length(parse_duration(slot, "--slot")),
         None if from_ is None else millis(parse_moment(from_, "--from")),
         None if to is None else millis(parse_moment(to, "--to")),
         None if tz is None else check_zone(tz),

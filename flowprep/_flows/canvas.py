@@ -14,6 +14,7 @@ import shapely
 from PIL import Image, ImageDraw, ImageFont
 
 from flowprep._base.arrays import Array, Floats
+from flowprep._base.plots import scale_bar
 from flowprep._regions.locator import ring_edges
 from flowprep._regions.lookup_raster import Edges, paint
 from flowprep._regions.projection import METRES_PER_DEGREE, Bounds
@@ -97,10 +98,9 @@ class Canvas:
             draw.rectangle((left, top, left + 22, top + 18), colour, colour + len(_CLASSES))
             draw.text((left + 30, top + 1), label, _INK, font)
         if self._metres_per_pixel is not None:
-            metres = _round_down(140 * self._metres_per_pixel)
+            metres, label = scale_bar(140 * self._metres_per_pixel)
             length, top = round(metres / self._metres_per_pixel), top + 50
             draw.rectangle((left, top, left + length, top + 2), _INK)
-            label = f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
             draw.text((left, top + 8), label, _INK, font)
         page.putpalette([part for colour in _FILLS + _BORDERS + _GREYS for part in colour])
         page.save(path, compress_level=1)
@@ -136,8 +136,3 @@ def _breaks(values: Floats) -> Floats:
     edges = np.geomspace(low, high, len(_CLASSES))[1:-1]
     digits = 1 if high > 100 * low else 2
     return np.array(sorted({float(f"{edge:.{digits}g}") for edge in edges}))
-
-
-def _round_down(metres: float) -> float:
-    power = 10.0 ** math.floor(math.log10(metres))
-    return max(step * power for step in (1, 2, 5) if step * power <= metres * 1.000001)

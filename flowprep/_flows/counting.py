@@ -16,12 +16,12 @@ from functools import partial, reduce
 from itertools import count, pairwise
 from operator import add
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from flowprep._base.arrays import Array, run_starts
-from flowprep._base.workers import checkpoint
+from flowprep._base.workers import Result, checkpoint
 from flowprep._flows.od_store import write_od
 from flowprep._flows.period import millis
 from flowprep._flows.rules import RULES, Rule
@@ -44,7 +44,6 @@ from flowprep._regions.regions import Regions
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-Result = TypeVar("Result")
 
 _BATCH_ROWS = 1 << 17  # trips counted at once, so that the temporaries stay in the CPU's cache
 _TASK_ROWS = 1 << 19  # records for one task of the first pass

@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 from flowprep._base.clock import check_zone
 from flowprep._base.errors import FlowError
 from flowprep._base.units import parse_distance
+from flowprep._base.wording import label_of
 from flowprep._context.addition import Addition
-from flowprep._context.columns import label_of
 from flowprep._flows.partition import Partition, open_partition
 from flowprep._regions.regions import Regions
 from flowprep._workspace.step import Step

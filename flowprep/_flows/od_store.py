@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from flowprep._base.arrays import Array
 from flowprep._base.columns import to_arrow, values_of
-from flowprep._flows.zarr_writer import whole_file
+from flowprep._base.outputs import whole_file
 from flowprep._records.store import read_part
 
 OD = "od"

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from flowprep._base.arrays import Array, Datetimes, Floats, Mask
 from flowprep._base.columns import values_of
 from flowprep._base.errors import FlowError
+from flowprep._flows.channels import CHANNELS
 from flowprep._flows.od_store import OD_SCHEMA, read_od
 from flowprep._flows.store import VERSION, WEIGHTS
-from flowprep._flows.zarr_writer import CHANNELS, FLOWS
+from flowprep._flows.zarr_writer import FLOWS
 from flowprep._records.store import read_part
 from flowprep._regions.grid import Grid
 from flowprep._regions.regions import Regions

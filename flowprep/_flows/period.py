@@ -9,11 +9,13 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from flowprep._base.arrays import Array, Mask
-from flowprep._base.clock import DAY_MS, Millis, odd_hours
+from flowprep._base.clock import DAY_MS, MINUTE_MS, Millis, odd_hours
 from flowprep._base.errors import FlowError
+from flowprep._base.wording import listing
 
 log = logging.getLogger("flowprep")
 
+DEFAULT_SLOT_MINUTES = 30
 MAX_SLOTS = 2_000_000
 MAX_SLOT_REGIONS = 2_000_000_000  # so that slot * regions + region fits in 31 bits
 _MOST_DEFAULT_DAYS = 20 * 366
@@ -42,7 +44,7 @@ class Period:
 
     @property
     def slot_ms(self) -> int:
-        return self.slot_minutes * 60_000
+        return self.slot_minutes * MINUTE_MS
 
     @property
     def stop(self) -> int:
@@ -60,7 +62,7 @@ def millis(moment: datetime | np.datetime64 | str) -> int:
 
 def spell(ms: int) -> str:
     """A wall time for a message, without the clock at midnight."""
-    text = str(np.datetime64(int(ms) // 60_000, "m")).replace("T", " ")
+    text = str(np.datetime64(int(ms) // MINUTE_MS, "m")).replace("T", " ")
     return text.removesuffix(" 00:00")
 
 
@@ -75,7 +77,7 @@ def slot_length(slot: timedelta) -> int:
 
 def choose_period(days: Days, slot_minutes: int, start: int | None, stop: int | None) -> Period:
     """The period from ``start`` to ``stop``. An end not given comes from the usual days."""
-    slot_ms = slot_minutes * 60_000
+    slot_ms = slot_minutes * MINUTE_MS
     for flag, moment in (("--from", start), ("--to", stop)):
         if moment is not None and (late := moment % slot_ms):
             raise FlowError(
@@ -105,10 +107,10 @@ def choose_period(days: Days, slot_minutes: int, start: int | None, stop: int | 
             "Give the one you mean with --from and --to."
         )
     if stray.any():
-        shown = ", ".join(spell(day * DAY_MS) for day in days.day[stray][:4])
+        shown = listing([spell(day * DAY_MS) for day in days.day[stray]], 4)
         log.info(
-            f"Records on stray days are left out: {days.records[stray].sum():,} on {shown}"
-            f"{' and more' if stray.sum() > 4 else ''}. --from and --to set the period."
+            f"Records on stray days are left out: {days.records[stray].sum():,} on {shown}. "
+            "--from and --to set the period."
         )
     return Period(begin, slot_minutes, (end - begin) // slot_ms)
 

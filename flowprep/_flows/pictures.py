@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from flowprep._base.arrays import Array, Floats
+from flowprep._base.plots import new_figure, save_figure
 from flowprep._flows.canvas import Canvas
 from flowprep._regions.grid import Grid
 from flowprep._regions.projection import LONLAT, METRES_PER_DEGREE, Bounds, lonlat_bounds, reproject
@@ -86,7 +87,6 @@ def _cells(values: Array, grid: Grid) -> Canvas:
 
 def _bars(subject: Subject, path: Path) -> None:
     # Ids may be in any script, which takes Matplotlib's choice of fonts.
-    from flowprep._base.plots import new_figure, save_figure
 
     busiest = np.argsort(-subject.daily, kind="stable")[:_BARS][::-1]
     figure = new_figure(8, 1.5 + 0.24 * len(busiest))

@@ -13,7 +13,7 @@ from flowprep._base.arrays import Array, Floats
 from flowprep._base.columns import codes_of, count_codes, floats_of
 from flowprep._base.errors import FlowError
 from flowprep._base.ids import match_ids, normal_form
-from flowprep._context.columns import listing
+from flowprep._base.wording import listing
 from flowprep._flows.places import ENDS, Stations
 from flowprep._flows.schemes import Division, Options
 from flowprep._flows.survey import Survey

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from flowprep._base.arrays import Array, run_starts
+from flowprep._base.outputs import whole_file
 from flowprep._flows.tally import Tally
-from flowprep._flows.zarr_writer import whole_file
 
 INFLOW, LONE_OUTFLOW, MOVES = range(3)  # the kinds of key; a move is outflow too
 _KEY_TYPES = (np.int32, np.int32, np.int64)

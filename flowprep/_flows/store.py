@@ -16,12 +16,14 @@ import pyarrow.parquet as pq
 from numpy.typing import ArrayLike
 
 from flowprep._base.arrays import Array
+from flowprep._base.clock import DAY_MINUTES
 from flowprep._base.columns import to_arrow
 from flowprep._base.errors import FlowError
+from flowprep._flows.channels import CHANNELS
 from flowprep._flows.od_store import write_od
 from flowprep._flows.period import Period, check_size, millis, spell
 from flowprep._flows.pictures import Subject, draw_raster, draw_regions
-from flowprep._flows.zarr_writer import CHANNELS, slots_per_chunk, write_chunk, write_labels
+from flowprep._flows.zarr_writer import slots_per_chunk, write_chunk, write_labels
 from flowprep._regions.grid import Grid
 from flowprep._regions.regions import Regions, grid_of
 from flowprep._regions.store import grid_entry, write_regions
@@ -166,7 +168,7 @@ def finish_partition(step: Step, name: str, stored: Stored) -> None:
 
 def _draw(folder: Path, stored: Stored, shares: Shares | None) -> list[str]:
     regions, period = stored.regions, stored.period
-    days = max(int(stored.observed.sum()), 1) * period.slot_minutes / 1440
+    days = max(int(stored.observed.sum()), 1) * period.slot_minutes / DAY_MINUTES
     channels = " plus ".join(stored.channels).capitalize()
     caption = f"{channels} on an average day, {spell(period.start)} to {spell(period.stop)}"
     subject = Subject(regions, stored.totals.sum(axis=0) / days, caption)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property, partial, reduce
 from operator import add
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +17,7 @@ from flowprep._base.arrays import Array, Floats
 from flowprep._base.clock import DAY_MS, zone_at
 from flowprep._base.columns import codes_of, count_codes
 from flowprep._base.errors import FlowError
-from flowprep._base.workers import Workers
+from flowprep._base.workers import Result, Workers
 from flowprep._flows.extent import add_histograms, histograms, usual_extent
 from flowprep._flows.period import Days, Period, check_size, choose_period
 from flowprep._flows.places import Stations, points
@@ -28,8 +27,6 @@ from flowprep._records.store import Clock, Part, Records, read_part, wall_times
 from flowprep._regions.projection import LONLAT, Bounds, transform
 from flowprep._regions.regions import Regions
 from flowprep._workspace.step import Step
-
-Result = TypeVar("Result")
 
 _COORDINATES = ("lon", "lat", "start_lon", "start_lat", "end_lon", "end_lat")
 _IDS = ("start_id", "end_id")

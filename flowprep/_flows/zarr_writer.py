@@ -7,20 +7,18 @@ used here because importing it would add a tenth to the time of a partition.
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
 import pyarrow as pa
 
 from flowprep._base.arrays import Array
+from flowprep._base.outputs import whole_file
+from flowprep._flows.channels import CHANNELS
 from flowprep._flows.period import Period
 
 FLOWS = "flows.zarr"
-CHANNELS = ("inflow", "outflow")
 _CHUNK_VALUES = 1 << 20
 
 
@@ -60,15 +58,6 @@ def write_labels(
     metadata[".zmetadata"] = {"zarr_consolidated_format": 1, "metadata": dict(metadata)}
     for name, content in metadata.items():
         (root / name).write_text(json.dumps(content), encoding="utf-8")
-
-
-@contextmanager
-def whole_file(path: Path) -> Iterator[Path]:
-    """Yield a draft that becomes ``path``, so a task that runs twice never shows half a file."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid4().hex}")
-    yield draft
-    draft.replace(path)
 
 
 def _layout(shape: tuple[int, ...], chunks: tuple[int, ...], dtype: np.dtype[Any]) -> Any:

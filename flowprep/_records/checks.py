@@ -7,7 +7,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from flowprep._base.arrays import Floats, Ints, Mask
-from flowprep._base.clock import odd_hours, to_utc, to_wall
+from flowprep._base.clock import HOUR_MS, odd_hours, to_utc, to_wall
 from flowprep._base.columns import present_in, to_arrow
 from flowprep._base.errors import FlowError
 from flowprep._records.cells import UNKNOWN, YES, Cells, Places
@@ -33,7 +33,6 @@ REASONS = {
 }
 DEFAULT_PATH_STEP_MS = 15_000
 
-_HOUR_MS = 3_600_000
 # One zone for each rule by which clocks go back.
 _ZONES_THAT_GO_BACK = (
     *("America/New_York", "America/Mexico_City", "America/Havana", "America/Sao_Paulo"),
@@ -206,7 +205,7 @@ def _order_faults(
     if clock == "utc":
         return backwards, too_long
     if len(rows := np.flatnonzero(backwards)):
-        rows = rows[lengths[rows] > -_HOUR_MS]
+        rows = rows[lengths[rows] > -HOUR_MS]
         starts, ends = start.millis[rows], end.millis[rows]
         # With ids only, the city is not known yet: allow the repeated hour of any zone.
         for name in _ZONES_THAT_GO_BACK if zone is None and len(rows) else [zone or "UTC"]:
@@ -214,7 +213,7 @@ def _order_faults(
             backwards[rows[repeated & (to_utc(ends, name, later=True) > to_utc(ends, name))]] = (
                 False
             )
-    if zone is not None and len(rows := np.flatnonzero(timed & (lengths > longest - _HOUR_MS))):
+    if zone is not None and len(rows := np.flatnonzero(timed & (lengths > longest - HOUR_MS))):
         # Of a time that has two readings, take the one that makes the trip shorter.
         starts, ends = start.millis[rows], end.millis[rows]
         last_start = np.maximum(to_utc(starts, zone), to_utc(starts, zone, later=True))

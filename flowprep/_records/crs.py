@@ -43,9 +43,9 @@ def is_in_degrees(crs: str | None) -> bool:
 
 
 def to_wgs84(x: Floats, y: Floats, crs: str | None) -> tuple[Floats, Floats, Mask]:
-    """Longitudes, latitudes, and which places are usable: finite, in range and not (0, 0)."""
+    """Longitudes, latitudes, and which places are usable."""
     if crs is None:
-        return x, y, _usable(x, y)
+        return x, y, is_usable(x, y)
     given = np.isfinite(x) & np.isfinite(y) & ((x != 0) | (y != 0))
     x, y = np.where(given, x, 0), np.where(given, y, 0)
     if crs == MICRODEGREES:
@@ -58,10 +58,11 @@ def to_wgs84(x: Floats, y: Floats, crs: str | None) -> tuple[Floats, Floats, Mas
         lon, lat = (
             axis[:-2] for axis in _transformer(crs).transform(*np.pad([x, y], ((0, 0), (0, 2))))
         )
-    return lon, lat, given & _usable(lon, lat)
+    return lon, lat, given & is_usable(lon, lat)
 
 
-def _usable(lon: Floats, lat: Floats) -> Mask:
+def is_usable(lon: Floats, lat: Floats) -> Mask:
+    """Which places are finite, in range and not (0, 0)."""
     if len(lon):
         west, east, south, north = lon.min(), lon.max(), lat.min(), lat.max()
         in_range = west >= -180 and east <= 180 and south >= -90 and north <= 90

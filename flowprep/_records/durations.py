@@ -6,13 +6,14 @@ from functools import lru_cache
 import numpy as np
 import pyarrow as pa
 
+from flowprep._base.clock import DAY_MS, HOUR_MS, MINUTE_MS
 from flowprep._base.columns import Column, is_text, whole
 from flowprep._records.numbers import Numbers, parse_numbers
 from flowprep._records.spellings import Span
 from flowprep._records.text import group_by_shape, tidy_text
 from flowprep._records.times import parse_times
 
-UNIT_MS = {"ms": 1, "s": 1000, "min": 60_000, "h": 3_600_000, "d": 86_400_000}
+UNIT_MS = {"ms": 1, "s": 1000, "min": MINUTE_MS, "h": HOUR_MS, "d": DAY_MS}
 
 _AMOUNT = r"0{1,9}(?:[.,]0{1,9})?"
 _UNITS = {

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from flowprep._base.arrays import Floats, Mask, median
-from flowprep._base.clock import to_wall, zone_at
+from flowprep._base.clock import MINUTE_MS, to_wall, zone_at
 from flowprep._base.errors import FlowError
 from flowprep._records.cells import Cells
 from flowprep._records.crs import is_in_degrees, to_wgs84
@@ -78,7 +78,7 @@ def _sign_of_swap(cells: Cells, centre: Centre) -> str | None:
         times = cells.times(role)
         if times.offset_minutes and times.utc.any():
             instants = times.millis[times.utc]
-            offsets = [(to_wall(instants, zone) - instants) // 60_000 for zone in (here, there)]
+            offsets = [(to_wall(instants, zone) - instants) // MINUTE_MS for zone in (here, there)]
             if times.offset_minutes not in offsets[0] and times.offset_minutes in offsets[1]:
                 return f"is in {here}, and the times' offsets are those of {there}"
     return None

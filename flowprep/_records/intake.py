@@ -17,6 +17,7 @@ import pyarrow.parquet as pq
 
 from flowprep._base.clock import zone_at
 from flowprep._base.errors import FlowError
+from flowprep._base.wording import and_more, listing
 from flowprep._base.workers import Workers
 from flowprep._records.geography import centre_of
 from flowprep._records.load import Tally, Target, load
@@ -220,7 +221,7 @@ def _report(plan: FilePlan, tallies: list[Tally]) -> FileReport:
 
 def _check_losses(files: list[FileReport]) -> None:
     if files and not any(file.rows_kept for file in files):
-        others = f" and {len(files) - 1:,} more" if len(files) > 1 else ""
+        others = and_more(len(files) - 1)
         columns = ", ".join(f"{role}={name}" for role, name in files[0].columns.items())
         raise FlowError(
             f"{files[0].name}{others}: no row is kept. Rejected: "
@@ -272,11 +273,10 @@ def _report_unmatched(unmatched: Counter[str], prepared: _Prepared) -> None:
     report = {"unmatched": unmatched.total(), "unmatched_ids": common}
     prepared.station_report = (prepared.station_report or {}) | report
     if unmatched:
-        ids = ", ".join(f"{text[:40]!r} ({count:,})" for text, count in unmatched.most_common(8))
+        ids = [f"{text[:40]!r} ({count:,})" for text, count in unmatched.most_common()]
         log.warning(
-            f"{len(unmatched):,} id(s) are not in the station table: {ids}"
-            f"{', and more' if len(unmatched) > 8 else ''}. Their rows are kept, but have no "
-            "coordinates from it."
+            f"{len(unmatched):,} id(s) are not in the station table: {listing(ids, 8)}. "
+            "Their rows are kept, but have no coordinates from it."
         )
 
 

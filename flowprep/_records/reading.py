@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from flowprep._base.clock import DAY_MS
 from flowprep._records.day_order import Order
 from flowprep._records.store import Kind
 from flowprep._records.times import Notation
@@ -38,7 +39,7 @@ class Options:
     occupied: tuple[str, ...] = ()
     tap_in: tuple[str, ...] = ()
     tap_out: tuple[str, ...] = ()
-    max_duration_ms: int = 86_400_000
+    max_duration_ms: int = DAY_MS
     complete_only: bool = False
 
 

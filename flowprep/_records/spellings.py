@@ -1,9 +1,10 @@
 """The grammar of dates and times: where a shape such as `00/00/0000 0:00 PM` keeps each field."""
 
 import re
-import unicodedata
 from dataclasses import dataclass, field
 from functools import lru_cache
+
+from flowprep._records.roles.words import fold
 
 Span = tuple[int, int]
 
@@ -101,7 +102,7 @@ def _date_fields(shape: str) -> Fields | None:
     numbers: list[Span] = []
     month = None
     for token in _TOKEN.finditer(shape):
-        word = _folded(token[0])
+        word = fold(token[0])
         if word[:1] == "0":
             numbers.append(token.span())
         elif word in _months():
@@ -128,7 +129,7 @@ def _months() -> dict[str, int]:
     """Month names, and their first three or four letters where only one month has them."""
     meanings: dict[str, set[int]] = {}
     for number, names in enumerate(_MONTH_NAMES, 1):
-        for name in _folded(names).split():
+        for name in fold(names).split():
             for form in (name, name[:3], name[:4]):
                 meanings.setdefault(form, set()).add(number)
     return {form: numbers.pop() for form, numbers in meanings.items() if len(numbers) == 1}
@@ -136,9 +137,4 @@ def _months() -> dict[str, int]:
 
 @lru_cache(maxsize=1)
 def _fillers() -> frozenset[str]:
-    return frozenset(_folded(_FILLERS).split())
-
-
-def _folded(text: str) -> str:
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return frozenset(fold(_FILLERS).split())

@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from flowprep._base.arrays import Mask
-from flowprep._base.clock import Millis, to_wall
+from flowprep._base.clock import DAY_SECONDS, Millis, to_wall
 from flowprep._base.columns import present_in, values_of
 from flowprep._base.errors import FlowError
 from flowprep._workspace.manifest import Manifest
@@ -77,7 +77,7 @@ class Records:
     revision: int = 0  # rises with each ingest, which is how a partition knows that it is stale
     timezone: str | None = None  # unknown with ids only, until there are regions
     max_gap_seconds: float = 1200
-    max_duration_seconds: float = 86400
+    max_duration_seconds: float = DAY_SECONDS
     stations: str | None = None  # the path of a STATIONS table
     parts: list[Part] = field(default_factory=list)  # as ingested: TRIPS, FIXES or TAPS
     # Derived from all parts at each ingest.

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from flowprep._base.errors import FlowError
+from flowprep._base.wording import and_more, listing
 from flowprep._records.geography import Centre, check_places
 from flowprep._records.plans import Alike, FilePlan, by_layout, choose_first_orders, plan_files
 from flowprep._records.reading import ROLES, TIME_ROLES, Options
@@ -53,7 +54,7 @@ def survey(
     result = Survey()
     for alike, search in _find_readings(layouts, options, stations, others):
         _note_places(result, search)
-        more = f" and {len(alike.sources) - 1:,} more" if len(alike.sources) > 1 else ""
+        more = and_more(len(alike.sources) - 1)
         for warning in search.reading.warnings:
             log.warning(f"{search.name}{more}: {warning}")
         result.plans += plan_files(alike, search.reading, options)
@@ -62,8 +63,7 @@ def survey(
     planned = {id(plan.source) for plan in result.plans} | set(map(id, empty))
     result.passed_over = [source.name for source in sources if id(source) not in planned]
     if strays := result.passed_over:
-        names = ", ".join(strays[:8]) + (f" and {len(strays) - 8:,} more" * (len(strays) > 8))
-        log.warning(f"Passed over tables that seem to hold no records: {names}.")
+        log.warning(f"Passed over tables that seem to hold no records: {listing(strays, 8)}.")
     choose_first_orders(result.plans, options)
     return result
 

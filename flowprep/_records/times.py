@@ -12,7 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from flowprep._base.arrays import Datetimes, Floats, Ints, Mask
-from flowprep._base.clock import DAY_MS
+from flowprep._base.clock import DAY_MS, DAY_SECONDS, MINUTE_MS
 from flowprep._base.columns import Column, is_number, values_of, whole
 from flowprep._records.day_order import Order, Votes
 from flowprep._records.numbers import parse_numbers
@@ -198,7 +198,7 @@ def _from_numbers(numbers: Floats, notation: Notation | None) -> Times:
         dated = bool(numbers.max(initial=0) > 1)
         days = np.minimum(numbers, 1e6) - (_SERIAL_OF_1970 if dated else 0)
         # A day number is often saved to five places, which is 0.9 s.
-        millis = np.rint(days * 86400).astype(np.int64) * 1000
+        millis = np.rint(days * DAY_SECONDS).astype(np.int64) * 1000
         return _checked(
             millis, given, valid, utc=False, dated=dated, clock=bool(np.any(numbers % 1))
         )
@@ -255,7 +255,7 @@ def _from_fields(group: ShapeGroup, fields: Fields, order: Order, text: pa.Array
     if fields.offset_sign and "offset_hour" in number:
         minutes = number["offset_hour"] * 60 + number.get("offset_minute", 0)
         valid &= minutes <= 14 * 60
-        millis -= fields.offset_sign * minutes * 60_000
+        millis -= fields.offset_sign * minutes * MINUTE_MS
         offset = fields.offset_sign * int(minutes[0])
     utc, given = fields.offset_sign is not None, np.ones(count, bool)
     times = _checked(millis, given, valid, utc=utc, dated=fields.has_date, clock=fields.has_clock)

@@ -6,13 +6,13 @@ import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 import numpy as np
 
 from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
 from flowprep._base.ids import match_ids
+from flowprep._base.wording import did_you_mean
 from flowprep._regions.layers import Layer
 
 log = logging.getLogger("flowprep")
@@ -75,9 +75,8 @@ def _named_column(layer: Layer, column: str) -> str:
     alike = [name for name in layer.columns if name.casefold() == column.strip().casefold()]
     if len(alike) == 1:
         return alike[0]
-    close = get_close_matches(column, list(layer.columns), 1)
     raise FlowError(
-        f"{layer.name} has no column {column}. {f'Did you mean {close[0]}? ' if close else ''}"
+        f"{layer.name} has no column {column}. {did_you_mean(column, layer.columns)}"
         f"Give --zone-id one of: {', '.join(layer.columns) or '(it has no columns)'}."
     )
 

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -23,9 +23,6 @@ from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
 from flowprep._regions.claimed_crs import CrsError, checked_crs
 from flowprep._regions.projection import LONLAT
-
-if TYPE_CHECKING:
-    import geopandas
 
 log = logging.getLogger("flowprep")
 
@@ -43,16 +40,6 @@ class Layer:
     geometry: Array
     crs: str
     columns: dict[str, Array]
-
-
-def read_layer(
-    source: Any, crs: str | None = None, flag: str = "--zones-crs", kind: str | None = None
-) -> geopandas.GeoDataFrame:
-    """``load_layer`` as a GeoDataFrame."""
-    import geopandas
-
-    layer = load_layer(source, crs, flag, kind)
-    return geopandas.GeoDataFrame(layer.columns, geometry=layer.geometry, crs=layer.crs)
 
 
 def load_layer(source: Any, crs: str | None, flag: str, kind: str | None) -> Layer:

@@ -11,7 +11,7 @@ from flowprep._regions.id_column import feature_ids
 from flowprep._regions.layers import Layer
 from flowprep._regions.metric import shapes_in_metres, utm_zone
 from flowprep._regions.nearest_line import NearestLine
-from flowprep._regions.regions import Regions, units_of, with_lookup
+from flowprep._regions.regions import Regions, with_lookup
 from flowprep._regions.road_classes import line_features, of_classes, road_classes
 from flowprep._regions.zones import regions_from_layer
 
@@ -40,6 +40,4 @@ def segment_regions(
         layer = replace(layer, geometry=layer.geometry[kept], columns={"id": ids[kept]})
         id_column = "id"
     regions, _ = regions_from_layer(layer, "lines", id_column, None)
-    units = units_of(regions)
-    with_lookup(regions if units is None else units.regions, {"by": "nearest-line", "snap": snap})
-    return regions
+    return with_lookup(regions, {"by": "nearest-line", "snap": snap})

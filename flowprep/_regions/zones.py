@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +10,7 @@ import shapely
 
 from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
+from flowprep._base.wording import listing
 from flowprep._regions.grid import MAX_REGIONS
 from flowprep._regions.id_column import RecordIds, feature_ids
 from flowprep._regions.layers import DIMENSIONS, Layer, load_layer
@@ -51,12 +51,12 @@ def regions_from_layer(
     if invalid.any():
         repaired = shapely.make_valid(geometry[invalid], method="structure", keep_collapsed=False)
         geometry[invalid] = _only(repaired, DIMENSIONS[kind])
-        log.warning(f"{layer.name}: invalid {kind} were repaired: {_some(ids[invalid])}.")
+        log.warning(f"{layer.name}: invalid {kind} were repaired: {listing(ids[invalid])}.")
     usable = ~shapely.is_missing(geometry)
     if not usable.any():
         raise _nothing_usable(layer, kind)
     if not usable.all():
-        log.warning(f"{layer.name}: features without {kind} are left out: {_some(ids[~usable])}.")
+        log.warning(f"{layer.name}: features without {kind} are left out: {listing(ids[~usable])}.")
     features = Regions(ids[usable], kind, geometry[usable], layer.crs)
     return _join_repeats(features, layer.name), id_column
 
@@ -89,7 +89,7 @@ def _join_repeats(features: Regions, name: str) -> Regions:
         parts = features.geometry[indices]
         shapes.append(shapely.union_all(parts) if len(parts) > 1 else parts[0])
     repeated = [text for text, indices in members.items() if len(indices) > 1]
-    log.info(f"{name}: features that share an id are one region: {_some(repeated)}.")
+    log.info(f"{name}: features that share an id are one region: {listing(repeated)}.")
     return with_units(Regions(members, features.kind, shapes, features.crs), features, owner)
 
 
@@ -100,8 +100,3 @@ def _nothing_usable(layer: Layer, kind: str) -> FlowError:
         f"{layer.name} has no {kind} that can be used; its shapes are of type {', '.join(types)}. "
         f"Give {flag} a file of {kind}."
     )
-
-
-def _some(ids: Sequence[str] | Array) -> str:
-    more = f" and {len(ids) - 5:,} more" if len(ids) > 5 else ""
-    return ", ".join(ids[:5]) + more

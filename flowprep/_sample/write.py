@@ -12,7 +12,8 @@ import pyarrow as pa
 import shapely
 
 from flowprep._base.errors import FlowError
-from flowprep._base.outputs import replacing, write_table
+from flowprep._base.outputs import replacing
+from flowprep._base.table_files import write_table
 from flowprep._sample.city import City, make_city, to_lonlat
 from flowprep._sample.demand import draw_journeys
 from flowprep._sample.records import KINDS, station_ids

@@ -14,7 +14,6 @@ import xxhash
 
 from flowprep._base.workers import checkpoint
 from flowprep._tables.model import Content, Receipt, Source, Task
-from flowprep._tables.names import stem_of
 from flowprep._tables.streams import open_stream, read_range
 
 LEAF_BYTES = 1 << 18
@@ -78,32 +77,27 @@ def content_of(source: Source) -> Content:
 
 
 def drop_repeats(
-    sources: Sequence[Source], known: Mapping[Content, str], *, by_stem: bool = False
+    sources: Sequence[Source], known: Mapping[Content, str]
 ) -> tuple[list[Source], list[tuple[Source, str]]]:
     """Split sources into new ones, and those that repeat a known or earlier one, with its name.
 
-    Only sources whose first bytes match another's are read. With `by_stem`, for tables whose
-    file name is part of their records, twins must also share that name.
+    Only sources whose first bytes match another's are read.
     """
-
-    def key(probe: str, name: str) -> tuple[str, str]:
-        return probe, stem_of(name) if by_stem else ""
-
-    hashed: dict[tuple[str, str], dict[str, str]] = {}
+    hashed: dict[str, dict[str, str]] = {}  # by probe, the name that each hash has
     for content, name in known.items():
-        hashed.setdefault(key(content.probe, name), {})[content.hash] = name
-    unhashed: dict[tuple[str, str], Source] = {}
+        hashed.setdefault(content.probe, {})[content.hash] = name
+    unhashed: dict[str, Source] = {}
     fresh, repeats = [], []
     for source in sources:
-        alike = key(source.probe, source.name)
-        if earlier := unhashed.pop(alike, None):
-            hashed[alike] = {content_of(earlier).hash: earlier.name}
-        if alike not in hashed:
-            unhashed[alike] = source
-        elif (digest := content_of(source).hash) in hashed[alike]:
-            repeats.append((source, hashed[alike][digest]))
+        probe = source.probe
+        if earlier := unhashed.pop(probe, None):
+            hashed[probe] = {content_of(earlier).hash: earlier.name}
+        if probe not in hashed:
+            unhashed[probe] = source
+        elif (digest := content_of(source).hash) in hashed[probe]:
+            repeats.append((source, hashed[probe][digest]))
             continue
         else:
-            hashed[alike][digest] = source.name
+            hashed[probe][digest] = source.name
         fresh.append(source)
     return fresh, repeats

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from flowprep._base.errors import FlowError
+from flowprep._base.wording import listing
 from flowprep._tables.encodings import checked_encoding
 from flowprep._tables.frames import frame_to_table
 from flowprep._tables.model import Location, Source
@@ -22,6 +23,7 @@ from flowprep._tables.remote import is_url, list_url, public_name
 from flowprep._tables.scratch import scratch_file
 from flowprep._tables.streams import open_file
 from flowprep._tables.unpack import Entry, Found, Unpacker
+from flowprep._workspace.manifest import MANIFEST_FILE
 
 log = logging.getLogger("flowprep")
 
@@ -47,22 +49,17 @@ def open_sources(
         found = [next(results) for _ in listed]
         strays += [stray for result in found for stray in result.passed_over]
         if not any(result.sources for result in found):
-            only = f", only {_some(strays)}" if strays else ""
+            only = f", only {listing(strays, 8)}" if strays else ""
             raise FlowError(f"{name} holds no table{only}. Give CSV, Parquet, JSON Lines or xlsx.")
         sources += [source for result in found for source in result.sources]
         passed_over += strays
     if passed_over:
-        log.info("Passed over what is not a table: %s.", _some(passed_over))
+        log.info("Passed over what is not a table: %s.", listing(passed_over, 8))
     return sources
 
 
 def _unpack(scratch: Path, encoding: str | None, entry: Entry) -> Found:
     return Unpacker(entry, scratch, encoding).run()
-
-
-def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - 8:,} more" if len(names) > 8 else ""
-    return ", ".join(names[:8]) + more
 
 
 def _list(item: Any, number: int, scratch: Path) -> tuple[str, list[Entry], list[str]]:
@@ -128,7 +125,7 @@ def _walk(top: Path) -> Iterator[tuple[Path, bool]]:
 
 
 def _is_workspace(folder: Path) -> bool:
-    return (folder / "workspace.json").exists()
+    return (folder / MANIFEST_FILE).exists()
 
 
 def _entry(path: Path, *, named: bool) -> Entry:

@@ -7,7 +7,7 @@ from typing import Any
 
 from flowprep._base.errors import FlowError
 
-FILE_NAME = "workspace.json"
+MANIFEST_FILE = "workspace.json"
 FORMAT_VERSION = 1
 
 Manifest = dict[str, Any]
@@ -28,7 +28,7 @@ def empty_manifest() -> Manifest:
 
 def read_manifest(root: Path) -> Manifest | None:
     """The manifest of the workspace at `root`, or None if there is none yet."""
-    path = root / FILE_NAME
+    path = root / MANIFEST_FILE
     try:
         manifest: Manifest = json.loads(path.read_text(encoding="utf-8"))
         version = int(manifest["format_version"])
@@ -52,4 +52,4 @@ def write_manifest(root: Path, manifest: Manifest, via: Path) -> None:
         json.dump(manifest, file, separators=(",", ":"), allow_nan=False)
         file.flush()
         os.fsync(file.fileno())
-    via.replace(root / FILE_NAME)
+    via.replace(root / MANIFEST_FILE)

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from uuid import uuid4
 
 from flowprep._base.errors import FlowError
-from flowprep._workspace.manifest import FILE_NAME, Manifest, write_manifest
+from flowprep._workspace.manifest import MANIFEST_FILE, Manifest, write_manifest
 
 STAGING = ".staging"
 
@@ -56,7 +56,7 @@ class Step:
             "added": self._added,
             "removed": [folder for folder in self._removed if folder not in self._added],
         }
-        write_manifest(self._root, self.manifest, via=self._staging / FILE_NAME)
+        write_manifest(self._root, self.manifest, via=self._staging / MANIFEST_FILE)
 
 
 def locate(root: Path, step_id: str, added: list[str], relative: str) -> Path:

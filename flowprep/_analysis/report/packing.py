@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flowprep._base.arrays import Array, Floats, Ints
+from flowprep._base.clock import DAY_MINUTES
 from flowprep._exchange.layout import Layout
-from flowprep._exchange.period import MINUTES_PER_DAY
 
 Json = dict[str, Any]
 
@@ -32,7 +32,7 @@ def pack(values: ArrayLike, precision: float = 0.01) -> Json:
 
 
 def duration(minutes: int) -> str:
-    days, rest = divmod(minutes, MINUTES_PER_DAY)
+    days, rest = divmod(minutes, DAY_MINUTES)
     if not rest:
         return "day" if days == 1 else f"{days} days"
     return "hour" if minutes == 60 else f"{minutes} min" if minutes % 60 else f"{minutes // 60} h"
@@ -52,7 +52,7 @@ class Steps:
         """The shortest round steps at which steps times regions stays within `budget`."""
         slot = layout.partition.slot_minutes
         least = math.ceil(len(slots) / min(max(budget // len(kept), 1), _MAX_STEPS))
-        lengths = [slot, *_ROUND_MINUTES, *(days * MINUTES_PER_DAY for days in (1, 7, 14, 28))]
+        lengths = [slot, *_ROUND_MINUTES, *(days * DAY_MINUTES for days in (1, 7, 14, 28))]
         fitting = (length // slot for length in lengths if not length % slot)
         return cls(layout, kept, slots, next((size for size in fitting if size >= least), least))
 

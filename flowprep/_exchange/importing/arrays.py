@@ -8,14 +8,13 @@ import numpy as np
 from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
 from flowprep._exchange.importing.frames import Frames, Timing, check_counts
-from flowprep._flows.period import Period, millis, spell
-from flowprep._flows.zarr_writer import CHANNELS
+from flowprep._flows.channels import CHANNELS
+from flowprep._flows.period import DEFAULT_SLOT_MINUTES, Period, millis, spell
 
 log = logging.getLogger("flowprep")
 
 Names = str | Sequence[str] | None
 
-DEFAULT_SLOT_MINUTES = 30
 _LAYOUTS = ({"time", "row", "col"}, {"time", "region"})  # each with or without a channel axis
 _OTHER_WORDS = {"column": "col", "in": "inflow", "out": "outflow"}
 

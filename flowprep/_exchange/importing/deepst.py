@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from flowprep._base.arrays import Array
+from flowprep._base.clock import DAY_MINUTES, MINUTE_MS
 from flowprep._base.errors import FlowError
 from flowprep._context.numpy_files import check_size, choose_array
 from flowprep._exchange.importing.arrays import Names, arrange
@@ -16,7 +17,6 @@ from flowprep._flows.period import Period, spell
 
 log = logging.getLogger("flowprep")
 
-_DAY_MINUTES = 1440
 _DATE = re.compile(r"(\d{4})(\d\d)(\d\d)(\d{2,4})")
 
 
@@ -47,8 +47,8 @@ def read_deepst(
         raise FlowError(f"{label} has its own dates. Leave --start off.")
     day, number = _parse_dates(dates, label)
     minutes = _slot_minutes(day, number, timing.slot_minutes, label)
-    slot = day * (_DAY_MINUTES // minutes) + number - 1
-    period = Period(int(slot.min()) * minutes * 60_000, minutes, int(np.ptp(slot)) + 1)
+    slot = day * (DAY_MINUTES // minutes) + number - 1
+    period = Period(int(slot.min()) * minutes * MINUTE_MS, minutes, int(np.ptp(slot)) + 1)
     slot -= slot.min()
 
     check_size((period.slots, *values.shape[1:]), label)
@@ -96,18 +96,18 @@ def _parse_dates(dates: Array, label: str) -> tuple[Array, Array]:
 def _slot_minutes(day: Array, number: Array, given: int | None, label: str) -> int:
     highest = int(number.max())
     if given is not None:
-        if highest > _DAY_MINUTES // given:
+        if highest > DAY_MINUTES // given:
             raise FlowError(
                 f"{label} numbers a day's slots up to {highest}, and --slot {given}min makes "
-                f"only {_DAY_MINUTES // given}."
+                f"only {DAY_MINUTES // given}."
             )
         return given
-    if _DAY_MINUTES % highest or day.min() == day.max():
+    if DAY_MINUTES % highest or day.min() == day.max():
         raise FlowError(
             f"{label} numbers a day's slots up to {highest}, which does not show how long one "
             "is. Give it with --slot."
         )
-    minutes = _DAY_MINUTES // highest
+    minutes = DAY_MINUTES // highest
     log.info(
         "%s has %d slots a day, so a slot is %dmin. --slot changes that.", label, highest, minutes
     )

@@ -9,8 +9,8 @@ import numpy as np
 from flowprep._base.arrays import Array
 from flowprep._base.clock import DAY_MS, odd_hours
 from flowprep._base.errors import FlowError
+from flowprep._flows.channels import CHANNELS
 from flowprep._flows.period import Period, spell
-from flowprep._flows.zarr_writer import CHANNELS
 
 log = logging.getLogger("flowprep")
 

@@ -9,13 +9,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flowprep._base.arrays import Array
-from flowprep._base.clock import DAY_MS, to_wall
+from flowprep._base.clock import DAY_MS, MINUTE_MS, to_wall
 from flowprep._base.columns import codes_of, mask_of, present_in
 from flowprep._base.errors import FlowError
-from flowprep._context.columns import Sheet, listing
+from flowprep._base.wording import listing
+from flowprep._context.columns import Sheet
 from flowprep._context.numpy_files import check_size
 from flowprep._exchange.importing.arrays import Names, parse_channels
 from flowprep._exchange.importing.frames import Frames, Timing
+from flowprep._flows.channels import CHANNELS
 from flowprep._flows.period import Period, spell
 from flowprep._records.numbers import parse_numbers
 from flowprep._tables.lines import matches
@@ -61,7 +63,7 @@ def read_long(
         raise FlowError(f"{sheet.label} has its own times. Leave --start off, or give --axes.")
     moments = sheet.moments(roles.get("time"), "--col time=NAME", dayfirst)
     columns = _columns(sheet, roles, moments.columns, parse_channels(channels))
-    names = tuple(role for role in columns if role in ("inflow", "outflow"))
+    names = tuple(role for role in columns if role in CHANNELS)
     regions = sheet.text(columns["region"])
     blank = np.isnat(moments.values) | ~present_in(regions)
     if blank.any():
@@ -106,7 +108,7 @@ def _columns(
             f"{sheet.label}: name the region column with --col region=NAME. "
             f"The columns are {listing(sheet.names, 20)}."
         )
-    if not {"inflow", "outflow"} & set(columns):
+    if not set(CHANNELS) & set(columns):
         if len(others) == 1 and not channels:
             channels = ("inflow",)
         if not channels or len(others) != len(channels):
@@ -156,10 +158,10 @@ def _check_points(text: pa.ChunkedArray, values: Array, where: str) -> None:
 
 def _period(times: Array, given: int | None, label: str) -> Period:
     """The slots that distinct, sorted wall times are the starts of."""
-    step = given * 60_000 if given else math.gcd(int(np.gcd.reduce(np.diff(times))), DAY_MS)
+    step = given * MINUTE_MS if given else math.gcd(int(np.gcd.reduce(np.diff(times))), DAY_MS)
     off = times % step != 0
-    if off.any() or step % 60_000:
-        example = np.datetime64(int(times[(off | (times % 60_000 != 0)).argmax()]) // 1000, "s")
+    if off.any() or step % MINUTE_MS:
+        example = np.datetime64(int(times[(off | (times % MINUTE_MS != 0)).argmax()]) // 1000, "s")
         raise FlowError(
             f"{label}: {example} is not the start of a slot"
             f"{f' of {given}min' if given else ''}, as counted from midnight. Check the times and "
@@ -167,7 +169,7 @@ def _period(times: Array, given: int | None, label: str) -> Period:
         )
     if given is None and len(times) > 1 and (np.diff(times) == step).mean() < 0.1:
         raise FlowError(f"{label} has unevenly spaced times. Give their slot length with --slot.")
-    return Period(int(times[0]), step // 60_000, int(times[-1] - times[0]) // step + 1)
+    return Period(int(times[0]), step // MINUTE_MS, int(times[-1] - times[0]) // step + 1)
 
 
 def _check_unique(moments: Array, slot: Array, region: Array, ids: list[str], label: str) -> None:

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from flowprep._base.arrays import Floats, Mask, expand
-from flowprep._base.clock import Millis, to_utc
+from flowprep._base.clock import HOUR_MS, Millis, to_utc
 from flowprep._base.columns import floats_of, mask_of, present_in, values_of, whole
 from flowprep._records.derive.shuffle import time_order
 from flowprep._records.store import TIME, TRACES
@@ -88,7 +88,7 @@ def spikes(fixes: Fixes, wall_zone: str | None) -> Mask:
     haversine = np.sin(np.diff(lat) / 2) ** 2
     haversine += cos_lat[1:] * cos_lat[:-1] * np.sin(np.diff(lon) / 2) ** 2
     km = 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1)))
-    hours = fixes.since_previous(wall_zone)[1:] / 3_600_000
+    hours = fixes.since_previous(wall_zone)[1:] / HOUR_MS
     leap = ~fixes.first[1:] & (km > _SPIKE_KM) & (km > _SPIKE_KM_PER_HOUR * hours)
     spike = np.zeros(len(fixes), bool)
     spike[1:-1] = leap[:-1] & leap[1:]

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from flowprep._base.clock import MINUTE_MS
 from flowprep._records.roles.fields import Field
 from flowprep._records.roles.search import MaybeRecordsError, Search, UnsureError
 from flowprep._records.roles.words import direction_of, label_key
 
-_JOURNEY_MS = 90 * 60_000
+_JOURNEY_MS = 90 * MINUTE_MS
 _OPPOSITES = {"0": "1", "1": "0", "true": "false", "false": "true"}
 
 

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowprep._base.arrays import Floats, Ints
+from flowprep._base.clock import HOUR_MS, MINUTE_MS
 from flowprep._records.reading import FILE_NAME, Origin
 from flowprep._records.roles.fields import Field
 from flowprep._records.roles.search import Search, UnsureError
 
 Codes = NDArray[np.integer]
 
-_LINK_MS = 20 * 60_000
+_LINK_MS = 20 * MINUTE_MS
 _KM_PER_DEGREE = 111.2
 
 
@@ -46,7 +47,7 @@ class Motion:
         millis = self._times[after] - self._times[before]
         linked = (owners[before] == owners[after]) & (owners[after] >= 0) & (millis <= _LINK_MS)
         before, after = before[linked], after[linked]
-        return _Steps(before, after, self._km(before, after), millis[linked] / 3_600_000)
+        return _Steps(before, after, self._km(before, after), millis[linked] / HOUR_MS)
 
     def follows(self, owners: Codes) -> bool:
         """Whether each owner's fixes, in time order, could be one vehicle's."""

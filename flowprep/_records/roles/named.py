@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
 
 from flowprep._base.errors import FlowError
+from flowprep._base.wording import did_you_mean
 from flowprep._records.reading import FILE_NAME, ROLES, STATION_ROLES, TIME_ROLES, Origin
 from flowprep._records.roles.fields import Field
 from flowprep._records.roles.search import Search
@@ -29,8 +29,7 @@ def check_columns(given: Mapping[str, str | int] | Iterable[str] | None) -> dict
         if not name:
             raise FlowError(f"--col {text} must read ROLE=NAME, as in --col start_time=pickup.")
         if role not in _ALL_ROLES:
-            close = get_close_matches(role, _ALL_ROLES, 1)
-            hint = f"Did you mean {close[0]}? " if close else ""
+            hint = did_you_mean(role, _ALL_ROLES)
             raise FlowError(
                 f"--col {text}: {role} is not a role. {hint}The roles are {', '.join(_ALL_ROLES)}."
             )
@@ -64,8 +63,7 @@ def assign_named(search: Search, roles: Iterable[str]) -> list[str]:
 
 def no_such_column(search: Search, role: str) -> FlowError:
     name = search.options.columns[role]
-    close = get_close_matches(name, [column.label for column in search.fields], 1)
-    remedy = f"Did you mean {close[0]}? " if close else ""
+    remedy = did_you_mean(name, (column.label for column in search.fields))
     remedy += "Give a header, a position from 1, DATE+TIME for a time, or @file for an id"
     return search.missing(f"there is no column {name}, which --col {role} names", remedy, FlowError)
 

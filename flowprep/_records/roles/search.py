@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowprep._base.errors import FlowError
+from flowprep._base.wording import and_more
 from flowprep._records.cells import Cells
 from flowprep._records.reading import FILE_NAME, TIME_ROLES, Options, Origin, Reading
 from flowprep._records.roles.fields import Field
@@ -128,11 +129,11 @@ class Search:
         self, what: str, remedy: str, error: type[FlowError] = NotRecordsError
     ) -> FlowError:
         """The error for roles that no column has. It lists the columns."""
-        names = [_described(column) for column in self.fields[:_LISTED]]
-        more = f", and {len(self.fields) - _LISTED:,} more" if len(self.fields) > _LISTED else ""
+        names = ", ".join(_described(column) for column in self.fields[:_LISTED])
+        more = and_more(len(self.fields) - _LISTED)
         named = any(column.has_header for column in self.fields)
         lead = "Its columns are" if named else "It has no header, so name columns by position:"
-        return error(f"{self.name}: {what}. {lead} {', '.join(names)}{more}. {remedy}.")
+        return error(f"{self.name}: {what}. {lead} {names}{more}. {remedy}.")
 
 
 def lowest(options: Sequence[Option], rank: Callable[[Option], Any]) -> list[Option]:

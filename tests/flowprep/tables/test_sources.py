@@ -140,7 +140,7 @@ def test_repeats_are_known_by_content(files):
     assert content == content_of(a) == scan_source(b, 70_000).content != content_of(c)
     assert drop_repeats([a, b, c], {}) == ([a, c], [(b, a.name)])
     assert drop_repeats([b, c], {content: "old.csv"}) == ([c], [(b, "old.csv")])
-    assert drop_repeats([a, b], {content: "x/a.txt"}, by_stem=True) == ([b], [(a, "x/a.txt")])
+    assert drop_repeats([a, b], {content: "x/a.txt"}) == ([], [(a, "x/a.txt"), (b, "x/a.txt")])
 
 
 def test_parquet_is_read_by_row_groups_with_its_own_types(files):
