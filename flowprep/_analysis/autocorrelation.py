@@ -14,7 +14,7 @@ from flowprep._base.errors import FlowError
 from flowprep._base.progress import Progress
 from flowprep._exchange.forecasts import Forecast
 from flowprep._exchange.layout import Layout
-from flowprep._exchange.period import span
+from flowprep._exchange.slots import span
 from flowprep._flows.channels import CHANNELS
 from flowprep._flows.partition import Partition
 

@@ -14,11 +14,11 @@ from matplotlib.ticker import FuncFormatter
 
 from flowprep._analysis import mapping
 from flowprep._analysis.autocorrelation import Autocorrelation, Pattern
-from flowprep._analysis.canvas import INK, MapCanvas
+from flowprep._analysis.map_canvas import INK, MapCanvas
 from flowprep._analysis.moran import FALSE_DISCOVERY_RATE, LABELS, row_standardised, varies
 from flowprep._base.arrays import Floats
 from flowprep._base.plots import new_figure
-from flowprep._exchange.period import period_name, slot_time
+from flowprep._exchange.slots import period_name, slot_time
 
 FIGURES = ("overview.png", "clusters.png", "errors.png", "scatter.png")
 

@@ -25,7 +25,7 @@ from flowprep._base.table_files import write_table
 from flowprep._exchange.forecasts import open_forecast
 from flowprep._exchange.layers import layer_of, write_layer
 from flowprep._exchange.layout import Layout, warn_if_stale
-from flowprep._exchange.period import choose_slots, finished, slot_position, slot_time, span
+from flowprep._exchange.slots import choose_slots, finished, slot_position, slot_time, span
 from flowprep._flows.channels import CHANNELS
 from flowprep._flows.partition import Partition, open_partition
 from flowprep._workspace.workspace import Workspace
@@ -104,17 +104,17 @@ def lisa(
         output: The folder for figures and tables. By default ``lisa`` in the workspace.
         overwrite: Whether earlier results in ``output`` may be replaced.
     """
-    store = Workspace.open(workspace)
-    folder = store.root / "lisa" if output is None else Path(output).expanduser()
+    opened = Workspace.open(workspace)
+    folder = opened.root / "lisa" if output is None else Path(output).expanduser()
     if seed < 0:
         raise FlowError(f"--seed {seed} is negative. Give 0 or more.")
     if pred is not None or run is not None:
-        forecast = open_forecast(store, pred, run=run, partition=partition, start=start, on=on)
+        forecast = open_forecast(opened, pred, run=run, partition=partition, start=start, on=on)
         layout, within = forecast.layout, forecast.slots
     elif start is not None:
         raise FlowError("--start places the array of --pred. To choose a period, give --from.")
     else:
-        forecast, layout = None, Layout.of(open_partition(store, partition), on)
+        forecast, layout = None, Layout.of(open_partition(opened, partition), on)
         within = range(len(layout.partition.times))
     flows = layout.partition
     warn_if_stale(flows)

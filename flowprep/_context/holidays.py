@@ -14,7 +14,7 @@ from flowprep._base.arrays import Datetimes
 from flowprep._base.errors import FlowError
 from flowprep._base.wording import listing
 from flowprep._context.addition import Addition
-from flowprep._context.columns import Sheet
+from flowprep._context.sheet import Sheet
 
 log = logging.getLogger("flowprep")
 

@@ -18,8 +18,8 @@ from flowprep._base.errors import FlowError
 from flowprep._base.ids import match_ids
 from flowprep._base.wording import label_of, listing
 from flowprep._context.addition import Addition
-from flowprep._context.columns import Sheet
 from flowprep._context.numpy_files import load_array
+from flowprep._context.sheet import Sheet
 from flowprep._records.numbers import parse_numbers
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from flowprep._base.arrays import Array, Floats
 from flowprep._base.errors import FlowError
 from flowprep._base.wording import label_of, listing
 from flowprep._context.addition import Addition
-from flowprep._context.columns import Sheet, column_named, find_name
+from flowprep._context.sheet import Sheet, column_named, find_name
 from flowprep._records.crs import is_usable
 from flowprep._records.numbers import parse_numbers
 from flowprep._regions.layers import SHAPE_ENDINGS, load_layer, split_choice

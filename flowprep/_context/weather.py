@@ -13,7 +13,7 @@ from flowprep._base.clock import DAY_SECONDS, to_wall
 from flowprep._base.errors import FlowError
 from flowprep._base.wording import listing
 from flowprep._context.addition import Addition
-from flowprep._context.columns import Moments, Sheet, plain_name
+from flowprep._context.sheet import Moments, Sheet, plain_name
 from flowprep._context.weather_at import weather_at
 from flowprep._context.weather_values import read_factor
 

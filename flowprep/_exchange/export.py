@@ -13,8 +13,8 @@ from flowprep._base.outputs import replacing, replacing_files
 from flowprep._exchange.forecasts import open_forecast
 from flowprep._exchange.layout import Layout, warn_if_stale
 from flowprep._exchange.od import slots_in_hours
-from flowprep._exchange.period import choose_slots
 from flowprep._exchange.selection import Selection
+from flowprep._exchange.slots import choose_slots
 from flowprep._flows.partition import open_partition
 from flowprep._workspace.workspace import Workspace
 
@@ -104,13 +104,13 @@ def export(
         if value is not None and what not in _APPLIES_TO[flag]:
             raise FlowError(f"{flag} cannot be used with `export {what}`.")
 
-    store = Workspace.open(workspace)
+    opened = Workspace.open(workspace)
     on = on or _DEFAULT_LAYOUT.get(what, "regions")
     if what == "forecast":
-        forecast = open_forecast(store, run=run, partition=partition, on=on)
+        forecast = open_forecast(opened, run=run, partition=partition, on=on)
         layout, within = forecast.layout, forecast.slots
     else:
-        forecast, layout = None, Layout.of(open_partition(store, partition), on)
+        forecast, layout = None, Layout.of(open_partition(opened, partition), on)
         within = range(len(layout.partition.times))
     flows = layout.partition
     warn_if_stale(flows)

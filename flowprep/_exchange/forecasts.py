@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from flowprep._base.arrays import Array, Floats
 from flowprep._base.errors import FlowError
 from flowprep._exchange.layout import Layout
-from flowprep._exchange.period import slot_position, slot_time, span
+from flowprep._exchange.slots import slot_position, slot_time, span
 from flowprep._flows.channels import CHANNELS
 from flowprep._flows.partition import Partition, open_partition
 from flowprep._workspace.workspace import Workspace

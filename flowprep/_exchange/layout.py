@@ -12,7 +12,7 @@ import numpy as np
 
 from flowprep._base.arrays import Array, Ints
 from flowprep._base.errors import FlowError
-from flowprep._exchange.period import blocks
+from flowprep._exchange.slots import blocks
 from flowprep._flows.partition import Partition
 from flowprep._regions.grid import Grid
 from flowprep._regions.regions import Regions, cell_regions

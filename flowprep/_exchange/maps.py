@@ -13,8 +13,8 @@ from flowprep._base.arrays import Floats
 from flowprep._base.errors import FlowError
 from flowprep._base.table_files import write_table
 from flowprep._exchange.layers import layer_of, write_layer
-from flowprep._exchange.period import finished
 from flowprep._exchange.selection import Selection
+from flowprep._exchange.slots import finished
 from flowprep._flows.channels import CHANNELS
 from flowprep._regions.projection import LONLAT
 

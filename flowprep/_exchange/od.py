@@ -11,8 +11,8 @@ import pyarrow as pa
 from flowprep._base.arrays import Mask
 from flowprep._base.clock import DAY_MINUTES
 from flowprep._base.errors import FlowError
-from flowprep._exchange.period import minute_of_day
 from flowprep._exchange.selection import Selection
+from flowprep._exchange.slots import minute_of_day
 from flowprep._flows.partition import Partition
 
 _KEYS = ["depart", "origin", "destination"]

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from flowprep._exchange.od import departures
-from flowprep._exchange.period import span
 from flowprep._exchange.selection import Selection
+from flowprep._exchange.slots import span
 
 log = logging.getLogger("flowprep")
 

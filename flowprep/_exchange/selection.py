@@ -11,7 +11,7 @@ from flowprep._base.errors import FlowError
 from flowprep._base.progress import Progress
 from flowprep._exchange.forecasts import Forecast
 from flowprep._exchange.layout import Layout
-from flowprep._exchange.period import blocks
+from flowprep._exchange.slots import blocks
 from flowprep._flows.partition import Partition
 from flowprep._regions.grid import Grid
 

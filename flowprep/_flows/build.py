@@ -25,7 +25,7 @@ from flowprep._flows.period import (
 )
 from flowprep._flows.raster import check_raster, lay_raster
 from flowprep._flows.rules import choose_rule, rule_for
-from flowprep._flows.schemes import SCHEMES, Division, Options
+from flowprep._flows.schemes import SCHEMES, Division, SchemeOptions
 from flowprep._flows.shortfall import check_counted
 from flowprep._flows.store import Stored, finish_partition, stage_partition
 from flowprep._flows.survey import Survey, When
@@ -41,7 +41,7 @@ class _Job:
     scheme: str
     flow: str | None
     when: When
-    options: Options
+    options: SchemeOptions
     division: Division | None = None  # regions, and their raster, to keep as they are
     grid: Grid | None = None
 
@@ -79,7 +79,7 @@ def partition(
     The arguments are the flags of ``flowprep partition``, with ``from_`` for ``--from``. ``zones``
     and ``roads`` are paths or GeoDataFrames.
     """
-    options = Options(
+    options = SchemeOptions(
         grid=None if grid is None else parse_grid(grid),
         cell=None if cell is None else parse_distance(cell, "--cell"),
         bbox=None if bbox is None else parse_bbox(bbox),
@@ -132,7 +132,7 @@ def _stored_records(workspace: Workspace) -> Records:
     return records
 
 
-def _choose_scheme(scheme: str | None, options: Options) -> str:
+def _choose_scheme(scheme: str | None, options: SchemeOptions) -> str:
     """The scheme named, or else the simplest that takes all the flags given."""
     given = [option for option in _given(options) if option not in ("grid", "cell", "bbox")]
     if scheme is None:
@@ -152,7 +152,7 @@ def _choose_scheme(scheme: str | None, options: Options) -> str:
     return scheme
 
 
-def _given(options: Options) -> list[str]:
+def _given(options: SchemeOptions) -> list[str]:
     return [field.name for field in fields(options) if getattr(options, field.name) is not None]
 
 
@@ -175,7 +175,7 @@ def _update_job(old: Partition, when: When) -> _Job:
         old.scheme,
         entry["flow"],
         When(old.slot_minutes, start, when.stop, old.timezone),
-        Options(),
+        SchemeOptions(),
         Division(old.regions, learned, entry["details"]),
         old.grid,
     )

@@ -86,7 +86,7 @@ def enrich(
         target = open_partition(opened, partition)
         added: dict[str, Addition] = {}
         if weather is not None:
-            from flowprep._context.columns import Sheet
+            from flowprep._context.sheet import Sheet
             from flowprep._context.weather import read_weather
 
             added["weather"] = read_weather(

@@ -6,7 +6,7 @@ import shapely
 
 from flowprep._base.arrays import Array
 from flowprep._base.errors import FlowError
-from flowprep._flows.schemes import Options
+from flowprep._flows.schemes import SchemeOptions
 from flowprep._regions.grid import Grid, grid_of_cell_size
 from flowprep._regions.projection import Bounds, lonlat_bounds
 from flowprep._regions.regions import Regions, grid_of, units_of
@@ -14,7 +14,7 @@ from flowprep._regions.regions import Regions, grid_of, units_of
 _PAD = 0.001  # degrees around stations and lines, whose extent may have no width
 
 
-def check_raster(scheme: str, regions: Regions, options: Options) -> None:
+def check_raster(scheme: str, regions: Regions, options: SchemeOptions) -> None:
     """Refuse flags for a raster that cannot be made, before any counting."""
     wanted = options.grid is not None or options.cell is not None
     if wanted and (regions.geometry is None or shapely.is_missing(regions.geometry).all()):
@@ -28,7 +28,7 @@ def check_raster(scheme: str, regions: Regions, options: Options) -> None:
         raise FlowError("--bbox is the extent of the raster. Give --grid or --cell with it.")
 
 
-def lay_raster(regions: Regions, options: Options, held: Array) -> Grid | None:
+def lay_raster(regions: Regions, options: SchemeOptions, held: Array) -> Grid | None:
     """The raster asked for: over ``--bbox``, or over the pieces that held a record."""
     if (base := _base_grid(regions)) is not None:
         return base if options.grid is None else Grid(*options.grid, base.bounds)

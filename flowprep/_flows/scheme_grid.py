@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from flowprep._base.errors import FlowError
-from flowprep._flows.schemes import Division, Options
+from flowprep._flows.schemes import Division, SchemeOptions
 from flowprep._flows.survey import Survey, no_coordinates
 from flowprep._regions.grid import Grid, grid_of_cell_size
 from flowprep._regions.regions import cell_regions
 
 
-def divide(options: Options, survey: Survey) -> Division:
+def divide(options: SchemeOptions, survey: Survey) -> Division:
     """Cells over ``--bbox``, or over the records."""
     if not survey.has_coordinates:
         raise no_coordinates()

@@ -2,7 +2,7 @@
 
 import logging
 
-from flowprep._flows.schemes import Division, Options
+from flowprep._flows.schemes import Division, SchemeOptions
 from flowprep._flows.survey import Survey, no_coordinates
 from flowprep._regions.hexagons import finest_within, hexagon_regions
 
@@ -11,7 +11,7 @@ log = logging.getLogger("flowprep")
 _DEFAULT_HEXAGONS = 1000  # at most
 
 
-def divide(options: Options, survey: Survey) -> Division:
+def divide(options: SchemeOptions, survey: Survey) -> Division:
     """Hexagons over ``--bbox``, or over the records."""
     if not survey.has_coordinates:
         raise no_coordinates()

@@ -1,7 +1,7 @@
 """``--scheme segments``: the lines of a road file, each with the points nearest to it."""
 
 from flowprep._base.errors import FlowError
-from flowprep._flows.schemes import Division, Options
+from flowprep._flows.schemes import Division, SchemeOptions
 from flowprep._flows.survey import Survey, no_coordinates
 from flowprep._regions.layers import load_layer
 from flowprep._regions.nearest_line import check_snap
@@ -10,7 +10,7 @@ from flowprep._regions.segments import segment_regions
 DEFAULT_SNAP_METRES = 25.0
 
 
-def divide(options: Options, survey: Survey) -> Division:
+def divide(options: SchemeOptions, survey: Survey) -> Division:
     """The lines in ``--roads``."""
     if options.roads is None:
         raise FlowError("--scheme segments needs the road segments. Give them with --roads FILE.")

@@ -14,7 +14,7 @@ from flowprep._base.errors import FlowError
 from flowprep._flows import scheme_grid, scheme_taz
 from flowprep._flows.counting import moves_between
 from flowprep._flows.period import spell
-from flowprep._flows.schemes import Division, Options
+from flowprep._flows.schemes import Division, SchemeOptions
 from flowprep._flows.survey import Survey
 from flowprep._regions.dissolve import dissolve
 from flowprep._regions.merge import merge_units
@@ -28,7 +28,7 @@ DEFAULT_MAX_SHARE = 0.05
 MAX_UNITS = 100_000
 
 
-def divide(options: Options, survey: Survey) -> Division:
+def divide(options: SchemeOptions, survey: Survey) -> Division:
     """Merge base units until ``--alpha`` or ``--regions`` ends it, whichever comes first."""
     alpha, target, max_share = _limits(options)
     units = _base_units(options, survey)
@@ -63,7 +63,7 @@ def divide(options: Options, survey: Survey) -> Division:
     return Division(dissolve(units, merged.labels), until, details)
 
 
-def _limits(options: Options) -> tuple[float | None, int | None, float]:
+def _limits(options: SchemeOptions) -> tuple[float | None, int | None, float]:
     alpha, target = options.alpha, options.regions
     max_share = DEFAULT_MAX_SHARE if options.max_share is None else options.max_share
     if alpha is not None and not 0 <= alpha < 1:
@@ -77,7 +77,7 @@ def _limits(options: Options) -> tuple[float | None, int | None, float]:
     return DEFAULT_ALPHA if alpha is None and target is None else alpha, target, max_share
 
 
-def _base_units(options: Options, survey: Survey) -> Regions:
+def _base_units(options: SchemeOptions, survey: Survey) -> Regions:
     """``--zones``, else cells of ``--cell``, else the usual zones, else cells of ``--grid``."""
     if options.zones is None and options.cell is not None:
         return scheme_grid.divide(replace(options, grid=None), survey).regions

@@ -15,7 +15,7 @@ from flowprep._base.errors import FlowError
 from flowprep._base.ids import match_ids, normal_form
 from flowprep._base.wording import listing
 from flowprep._flows.places import ENDS, Stations
-from flowprep._flows.schemes import Division, Options
+from flowprep._flows.schemes import Division, SchemeOptions
 from flowprep._flows.survey import Survey
 from flowprep._regions.nearest_line import check_snap
 from flowprep._regions.regions import Regions, with_lookup
@@ -39,7 +39,7 @@ class _Seen:
     twofold: set[str] = field(default_factory=set)
 
 
-def divide(options: Options, survey: Survey) -> Division:
+def divide(options: SchemeOptions, survey: Survey) -> Division:
     """The stations in the records; for records without ids, all those of the station table."""
     table, snap = survey.stations, options.snap
     columns = [f"{end}_{part}" for end in ENDS for part in ("id", "lon", "lat")]

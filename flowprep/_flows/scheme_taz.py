@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from flowprep._base.errors import FlowError
-from flowprep._flows.schemes import Division, Options
+from flowprep._flows.schemes import Division, SchemeOptions
 from flowprep._flows.survey import Survey
 from flowprep._regions.id_column import RecordIds
 from flowprep._regions.layers import holds_polygons, load_layer, split_choice
@@ -20,7 +20,7 @@ log = logging.getLogger("flowprep")
 _LAST = "zones"  # the folder with a copy of the zones used last, and its key in the manifest
 
 
-def divide(options: Options, survey: Survey) -> Division:
+def divide(options: SchemeOptions, survey: Survey) -> Division:
     """The zones in ``--zones``, else those used last, else the polygon file beside the input."""
     step = survey.step
     source, zone_id, crs = options.zones, options.zone_id, options.zones_crs

@@ -12,7 +12,7 @@ from flowprep._regions.regions import Regions
 
 
 @dataclass(frozen=True)
-class Options:
+class SchemeOptions:
     """The flags that shape regions, parsed. One that was not given is None."""
 
     grid: tuple[int, int] | None = None  # columns, rows
@@ -43,7 +43,7 @@ class Division:
 
 @dataclass(frozen=True)
 class Scheme:
-    """``divide`` names a function ``(options: Options, survey: Survey) -> Division``.
+    """``divide`` names a function ``(options: SchemeOptions, survey: Survey) -> Division``.
 
     It is named, not imported, so that no scheme waits for another's libraries to load.
     """

@@ -16,7 +16,7 @@ from flowprep._records.day_order import Votes
 from flowprep._records.durations import parse_durations
 from flowprep._records.geometries import Paths, Points, parse_paths, parse_points
 from flowprep._records.numbers import Numbers, parse_numbers
-from flowprep._records.reading import FILE_NAME, Options, Reading
+from flowprep._records.reading import FILE_NAME, IngestOptions, Reading
 from flowprep._records.roles.words import label_key
 from flowprep._records.text import BLANKS, map_distinct
 from flowprep._records.times import Times, join_times, parse_times
@@ -41,7 +41,7 @@ class Cells:
     """Parses a role's column when asked, and keeps count of what the dates show."""
 
     def __init__(
-        self, columns: Mapping[int, pa.Array], count: int, reading: Reading, options: Options
+        self, columns: Mapping[int, pa.Array], count: int, reading: Reading, options: IngestOptions
     ) -> None:
         self._columns = columns
         self.count = count

@@ -15,7 +15,7 @@ from flowprep._records.crs import check_crs
 from flowprep._records.day_order import Order
 from flowprep._records.durations import UNIT_MS
 from flowprep._records.intake import Intake
-from flowprep._records.reading import Options
+from flowprep._records.reading import IngestOptions
 from flowprep._records.result import IngestResult
 from flowprep._records.roles.named import check_columns
 from flowprep._workspace.workspace import Workspace
@@ -65,7 +65,7 @@ def ingest(
         inputs = [item.to_crs(4326) if getattr(item, "crs", None) else item for item in inputs]
     if duration_unit not in (None, *UNIT_MS):
         raise FlowError(f"--duration-unit {duration_unit} is not known. Give s, min, h or ms.")
-    options = Options(
+    options = IngestOptions(
         columns=check_columns(col),
         timezone=None if tz is None else check_zone(str(tz)),
         utc=utc,

@@ -1,4 +1,4 @@
-"""The course of one ingest: open, survey, load, derive, and enter it all in the manifest."""
+"""The course of one ingest: open, plan, load, derive, and enter it all in the manifest."""
 
 from __future__ import annotations
 
@@ -17,23 +17,17 @@ import pyarrow.parquet as pq
 
 from flowprep._base.clock import zone_at
 from flowprep._base.errors import FlowError
-from flowprep._base.wording import and_more, listing
 from flowprep._base.workers import Workers
+from flowprep._records.file_plans import FilePlan, count_votes
 from flowprep._records.geography import centre_of
-from flowprep._records.load import Tally, Target, load
-from flowprep._records.plans import FilePlan, count_votes
-from flowprep._records.reading import Options
+from flowprep._records.ingest_plan import IngestPlan, plan_ingest
+from flowprep._records.load import Outcome, Target, load
+from flowprep._records.reading import IngestOptions
 from flowprep._records.rejects import RejectFile, write_rejects
-from flowprep._records.result import (
-    FileReport,
-    IngestResult,
-    explain_rejects,
-    preview_file,
-    report_file,
-)
+from flowprep._records.result import FileReport, IngestResult, preview_file, report_file
+from flowprep._records.shortfall import check_losses, note_repeats, report_unmatched
 from flowprep._records.stations import StationTable, merge_stations
 from flowprep._records.store import Kind, Records, read_part
-from flowprep._records.survey import Survey, survey
 from flowprep._records.tap_places import stations_in_taps
 from flowprep._tables import content, tasks
 from flowprep._tables.model import Content, Source
@@ -44,8 +38,6 @@ from flowprep._workspace.workspace import Workspace
 
 log = logging.getLogger("flowprep")
 
-_WARN_SHARE = 0.05
-_LISTED = 10  # files that each get a message of their own
 _STATIONS = "records/stations"
 
 
@@ -54,8 +46,8 @@ class _Prepared:
     """All that is known before the rows are read."""
 
     records: Records  # as they will be, but for the new parts
-    options: Options
-    survey: Survey
+    options: IngestOptions
+    plan: IngestPlan
     skipped: list[str]
     stations: pa.Table | None  # stored and new together
     has_new_stations: bool
@@ -63,7 +55,7 @@ class _Prepared:
 
     def result(self, files: list[FileReport], **more: Any) -> IngestResult:
         kind, zone = self.records.kind, self.records.timezone
-        found = (self.skipped, self.survey.passed_over, self.station_report)
+        found = (self.skipped, self.plan.passed_over, self.station_report)
         return IngestResult(kind, zone, files, *found, **more)
 
 
@@ -71,7 +63,7 @@ class _Prepared:
 class Intake:
     inputs: Sequence[Any]
     stations: Any
-    options: Options
+    options: IngestOptions
     encoding: str | None
     max_duration_ms: int | None
     max_gap_ms: int | None
@@ -82,11 +74,11 @@ class Intake:
             sources = open_sources(self.inputs, Path(scratch), encoding=self.encoding)
             prepared = self._prepare(sources, workspace.manifest, workspace.path)
             options = prepared.options
-            for plan in prepared.survey.plans:
+            for plan in prepared.plan.files:
                 if plan.votes.counts and not plan.votes.is_decided and not options.order:
                     plan.votes += count_votes(plan, options, tasks.plan(plan.source))
                 plan.reading.order = plan.votes.settle(options.order, plan.source.name)
-            files = [preview_file(plan, options) for plan in prepared.survey.plans]
+            files = [preview_file(plan, options) for plan in prepared.plan.files]
         return prepared.result(files, dry_run=True)
 
     def store(self, step: Step, root: Path, workers: Workers) -> IngestResult:
@@ -102,7 +94,7 @@ class Intake:
 
         sources = open_sources(self.inputs, scratch, encoding=self.encoding, run=run)
         prepared = self._prepare(sources, step.manifest, step.path)
-        records, plans = prepared.records, prepared.survey.plans
+        records, plans = prepared.records, prepared.plan.files
         if not plans and records == stored and not prepared.has_new_stations:
             log.info("Nothing is added. To read files again with other flags, give --replace.")
             step.cancel()
@@ -112,17 +104,18 @@ class Intake:
 
         known = None if prepared.stations is None else prepared.stations["station_id"].to_pylist()
         target = Target(folder, f"records/{name}", scratch / "rejects", prepared.options, known)
-        parts, tallies = load(plans, target, workers)
-        files = [_report(plan, own) for plan, own in zip(plans, tallies, strict=True)]
-        _check_losses(files)
-        _enter_sources(step, f"rejects/{name}", plans, tallies, files, workers)
+        parts, outcomes = load(plans, target, workers)
+        files = [_report(plan, own) for plan, own in zip(plans, outcomes, strict=True)]
+        check_losses(files)
+        _enter_sources(step, f"rejects/{name}", plans, outcomes, files, workers)
         shutil.rmtree(scratch)
 
-        everything = [tally for own in tallies for tally in own]
-        if centre := next((tally.centre for tally in everything if tally.centre), None):
+        everything = [outcome for own in outcomes for outcome in own]
+        if centre := next((outcome.centre for outcome in everything if outcome.centre), None):
             records.timezone = zone_at(*centre)
         if prepared.stations is not None:
-            _report_unmatched(sum((tally.unmatched for tally in everything), Counter()), prepared)
+            unmatched = report_unmatched(sum((one.unmatched for one in everything), Counter()))
+            prepared.station_report = (prepared.station_report or {}) | unmatched
         if prepared.has_new_stations:
             pq.write_table(prepared.stations, step.stage(_STATIONS) / "stations.parquet")
             records.stations = f"{_STATIONS}/stations.parquet"
@@ -146,23 +139,23 @@ class Intake:
             own = os.path.realpath(self.stations)
             sources = [s for s in sources if os.path.realpath(s.location.path) != own] or sources
         fresh, repeats = content.drop_repeats(sources, known)
-        _note_repeats(repeats)
+        note_repeats(repeats)
 
         table = read_part(path_of(stored.stations)) if stored and stored.stations else None
         stations = None if table is None else StationTable.stored(table)
         if self.stations is not None:
             stations = StationTable.read(self.stations, self.options, self.encoding)
-        # A file that is skipped now may have needed flags then, so only the new ones are surveyed.
-        found = survey(fresh, self.options, stations, {s.layout.header for s, _ in repeats})
-        records = stored or Records(_one_kind(found.plans, None), before.revision if before else 0)
-        _one_kind(found.plans, records.kind)
+        # A file that is skipped now may have needed flags then, so only the new ones are planned.
+        found = plan_ingest(fresh, self.options, stations, {s.dialect.header for s, _ in repeats})
+        records = stored or Records(_one_kind(found.files, None), before.revision if before else 0)
+        _one_kind(found.files, records.kind)
         report, old_table = None, table
         if self.stations is not None and stations is not None:
             stations.choose_id(list(found.place_ids) or _stored_ids(records, path_of))
             new = stations.to_table()
             table = new if table is None else merge_stations(table, new)
             report = {"stations": len(new), "columns": stations.search.reading.columns}
-        elif (beside := stations_in_taps(found.plans, self.options)) is not None:
+        elif (beside := stations_in_taps(found.files, self.options)) is not None:
             table = beside if table is None else merge_stations(beside, table)
 
         centre = found.centre
@@ -202,55 +195,24 @@ def _stored_ids(records: Records, path_of: Callable[[str], Path]) -> list[str]:
     return []
 
 
-def _note_repeats(repeats: list[tuple[Source, str]]) -> None:
-    for source, twin in repeats[:_LISTED]:
-        cause = (
-            "it is already ingested"
-            if twin == source.name
-            else f"it has the same content as {twin}"
-        )
-        log.info(f"Skipped {source.name}: {cause}.")
-    if len(repeats) > _LISTED:
-        log.info(f"Skipped {len(repeats) - _LISTED:,} more files likewise.")
-
-
-def _report(plan: FilePlan, tallies: list[Tally]) -> FileReport:
-    rejected: Counter[str] = sum((tally.rejected for tally in tallies), Counter())
-    return report_file(plan, sum(tally.rows_read for tally in tallies), rejected)
-
-
-def _check_losses(files: list[FileReport]) -> None:
-    if files and not any(file.rows_kept for file in files):
-        others = and_more(len(files) - 1)
-        columns = ", ".join(f"{role}={name}" for role, name in files[0].columns.items())
-        raise FlowError(
-            f"{files[0].name}{others}: no row is kept. Rejected: "
-            f"{explain_rejects(IngestResult(None, None, files).rejected)}. The columns read were "
-            f"{columns}. If one is wrong, name it with --col ROLE=NAME."
-        )
-    lossy = [file for file in files if file.rows_kept / (file.rows_read or 1) < 1 - _WARN_SHARE]
-    for file in lossy[:_LISTED]:
-        share = 1 - file.rows_kept / file.rows_read
-        log.warning(
-            f"{file.name}: {share:.1%} of the rows are rejected: {explain_rejects(file.rejected)}."
-        )
-    if len(lossy) > _LISTED:
-        log.warning(f"Over {_WARN_SHARE:.0%} is rejected in {len(lossy) - _LISTED:,} more files.")
+def _report(plan: FilePlan, outcomes: list[Outcome]) -> FileReport:
+    rejected: Counter[str] = sum((outcome.rejected for outcome in outcomes), Counter())
+    return report_file(plan, sum(outcome.rows_read for outcome in outcomes), rejected)
 
 
 def _enter_sources(
     step: Step,
     rejects: str,
     plans: list[FilePlan],
-    tallies: list[list[Tally]],
+    outcomes: list[list[Outcome]],
     files: list[FileReport],
     workers: Workers,
 ) -> None:
     """List the files in the manifest, and store their rejects under their true row numbers."""
     reject_files = []
-    for number, (plan, own, file) in enumerate(zip(plans, tallies, files, strict=True)):
+    for number, (plan, own, file) in enumerate(zip(plans, outcomes, files, strict=True)):
         source, name = plan.source, f"{number:05}.parquet"
-        identity, offsets = content.tally(source, [tally.receipt for tally in own])
+        identity, offsets = content.identify(source, [outcome.receipt for outcome in own])
         if drafts := [(t.draft, offset) for t, offset in zip(own, offsets, strict=True) if t.draft]:
             reject_files.append(RejectFile(source.name, step.stage(rejects) / name, drafts))
         step.manifest["sources"].append(
@@ -266,18 +228,6 @@ def _enter_sources(
             }
         )
     workers.map(write_rejects, reject_files, label="Saving rejects")
-
-
-def _report_unmatched(unmatched: Counter[str], prepared: _Prepared) -> None:
-    common = dict(unmatched.most_common(100))
-    report = {"unmatched": unmatched.total(), "unmatched_ids": common}
-    prepared.station_report = (prepared.station_report or {}) | report
-    if unmatched:
-        ids = [f"{text[:40]!r} ({count:,})" for text, count in unmatched.most_common()]
-        log.warning(
-            f"{len(unmatched):,} id(s) are not in the station table: {listing(ids, 8)}. "
-            "Their rows are kept, but have no coordinates from it."
-        )
 
 
 def _remove_records(step: Step, stored: Records) -> None:

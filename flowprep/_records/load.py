@@ -19,9 +19,9 @@ from flowprep._base.workers import Workers, checkpoint
 from flowprep._records.cells import Cells
 from flowprep._records.checks import check_batch
 from flowprep._records.day_order import Votes
+from flowprep._records.file_plans import FilePlan
 from flowprep._records.geography import Centre, centre_of
-from flowprep._records.plans import FilePlan
-from flowprep._records.reading import Options
+from flowprep._records.reading import IngestOptions
 from flowprep._records.rejects import RejectDraft
 from flowprep._records.store import ID, Clock, Part, write_part
 from flowprep._tables import tasks
@@ -33,8 +33,8 @@ _UNMATCHED_KEPT = 1000  # distinct ids per task
 
 
 @dataclass
-class Tally:
-    """What one task read. The tallies of a file's tasks add up to the file's."""
+class Outcome:
+    """What one task read. The outcomes of a file's tasks add up to the file's."""
 
     receipt: Receipt = field(default_factory=lambda: Receipt(0, b""))
     rows_read: int = 0
@@ -52,7 +52,7 @@ class Target:
     folder: Path
     relative: str  # the folder's name in the workspace
     drafts: Path
-    options: Options
+    options: IngestOptions
     station_ids: list[str] | None
 
 
@@ -61,17 +61,17 @@ _Job = tuple[int, list[tuple[FilePlan, Task]]]
 
 def load(
     plans: Sequence[FilePlan], target: Target, workers: Workers
-) -> tuple[list[Part], list[list[Tally]]]:
-    """Read every file. Return the parts written, and for each plan its tasks' tallies."""
-    parts, tallies = _read_all(plans, target, workers)
+) -> tuple[list[Part], list[list[Outcome]]]:
+    """Read every file. Return the parts written, and for each plan its tasks' outcomes."""
+    parts, outcomes = _read_all(plans, target, workers)
     is_misread = False
-    for plan, own in zip(plans, tallies, strict=True):
-        votes = sum((tally.votes for tally in own), Votes())
+    for plan, own in zip(plans, outcomes, strict=True):
+        votes = sum((outcome.votes for outcome in own), Votes())
         order = votes.settle(target.options.order, plan.source.name)
         is_misread |= votes.is_decided and order != plan.reading.order
         plan.votes, plan.reading.order = votes, order
     if not is_misread:
-        return parts, tallies
+        return parts, outcomes
     for part in parts:
         (target.folder / Path(part.path).name).unlink()
     shutil.rmtree(target.drafts)
@@ -80,7 +80,7 @@ def load(
 
 def _read_all(
     plans: Sequence[FilePlan], target: Target, workers: Workers
-) -> tuple[list[Part], list[list[Tally]]]:
+) -> tuple[list[Part], list[list[Outcome]]]:
     target.drafts.mkdir()
     shares = [
         [(plan, task) for task in tasks.plan(plan.source, tasks.BLOCK_SIZE)] for plan in plans
@@ -93,9 +93,9 @@ def _read_all(
         sizes=[sum(task.size for _, task in job) for _, job in jobs],
         rows=_rows_read,
     )
-    tallies = (tally for _, own in results for tally in own)
+    outcomes = (outcome for _, own in results for outcome in own)
     parts = [part for written, _ in results for part in written]
-    return parts, [[next(tallies) for _ in own] for own in shares]
+    return parts, [[next(outcomes) for _ in own] for own in shares]
 
 
 def _jobs(shares: list[tuple[FilePlan, Task]], threads: int) -> list[_Job]:
@@ -113,33 +113,33 @@ def _jobs(shares: list[tuple[FilePlan, Task]], threads: int) -> list[_Job]:
     return jobs
 
 
-def _rows_read(result: tuple[list[Part], list[Tally]]) -> int:
-    return sum(tally.rows_read for tally in result[1])
+def _rows_read(result: tuple[list[Part], list[Outcome]]) -> int:
+    return sum(outcome.rows_read for outcome in result[1])
 
 
-def _run_job(target: Target, job: _Job) -> tuple[list[Part], list[Tally]]:
+def _run_job(target: Target, job: _Job) -> tuple[list[Part], list[Outcome]]:
     number, shares = job
-    writer, tallies = _PartWriter(target, number), []
+    writer, outcomes = _PartWriter(target, number), []
     for index, (plan, task) in enumerate(shares):
-        tally, scan = Tally(), tasks.Scan(task, plan.wanted)
+        outcome, scan = Outcome(), tasks.Scan(task, plan.wanted)
         with RejectDraft(target.drafts / f"{number}-{index}.arrow") as draft:
             for batch in scan:
                 cells = Cells(batch.columns, batch.num_rows, plan.reading, target.options)
                 checked = check_batch(cells, plan.source.name)
                 writer.add(checked.records, checked.clock)
-                tally.rows_read += batch.num_rows + len(batch.malformed)
-                tally.rejected += draft.add(batch, checked)
-                tally.votes += cells.votes
+                outcome.rows_read += batch.num_rows + len(batch.malformed)
+                outcome.rejected += draft.add(batch, checked)
+                outcome.votes += cells.votes
                 if target.options.timezone is None:
-                    tally.centre = tally.centre or _centre(checked.records)
+                    outcome.centre = outcome.centre or _centre(checked.records)
                 if target.station_ids is not None:
-                    _count_unmatched(tally.unmatched, checked.records, target.station_ids)
+                    _count_unmatched(outcome.unmatched, checked.records, target.station_ids)
                 checkpoint(rows=batch.num_rows)
         checkpoint(task.size)
-        tally.receipt, tally.draft = scan.receipt, draft.path if tally.rejected else None
-        tallies.append(tally)
+        outcome.receipt, outcome.draft = scan.receipt, draft.path if outcome.rejected else None
+        outcomes.append(outcome)
     writer.flush()
-    return writer.parts, tallies
+    return writer.parts, outcomes
 
 
 class _PartWriter:

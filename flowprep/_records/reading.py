@@ -25,7 +25,7 @@ FILE_NAME = "@file"
 
 
 @dataclass(frozen=True)
-class Options:
+class IngestOptions:
     """The flags of an ingest, checked."""
 
     columns: Mapping[str, str] = field(default_factory=dict)  # role: the user's name for it

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from flowprep._records.cells import Cells
 from flowprep._records.checks import REASONS, check_batch
-from flowprep._records.plans import FilePlan
-from flowprep._records.reading import TIME_ROLES, Options
+from flowprep._records.file_plans import FilePlan
+from flowprep._records.reading import TIME_ROLES, IngestOptions
 from flowprep._records.store import wall_times
 from flowprep._tables import tasks
 
@@ -86,11 +86,11 @@ def report_file(plan: FilePlan, rows_read: int, rejected: Counter[str]) -> FileR
             if words := ", ".join(filter(None, [remarks.get(role), notation, order])):
                 remarks[role] = words
     kept = rows_read - rejected.total()
-    layout, reasons = plan.source.layout.describe(), dict(rejected.most_common())
+    layout, reasons = plan.source.dialect.describe(), dict(rejected.most_common())
     return FileReport(plan.source.name, layout, reading.columns, remarks, rows_read, kept, reasons)
 
 
-def preview_file(plan: FilePlan, options: Options) -> FileReport:
+def preview_file(plan: FilePlan, options: IngestOptions) -> FileReport:
     """The report on a file's first rows, with a few of them as they would be stored."""
     top = tasks.sample(plan.source)
     columns = {position: top.column(position).combine_chunks() for position in plan.wanted}

@@ -19,7 +19,7 @@ from flowprep._base.errors import FlowError
 from flowprep._base.ids import match_ids
 from flowprep._records.cells import Places
 from flowprep._records.geography import check_places
-from flowprep._records.reading import STATION_ROLES, Options
+from flowprep._records.reading import STATION_ROLES, IngestOptions
 from flowprep._records.roles import find_places
 from flowprep._records.roles.fields import Field
 from flowprep._records.roles.named import assign_named, no_such_column
@@ -46,7 +46,7 @@ class StationTable:
     _shares: dict[Field, float] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, source: Any, options: Options, encoding: str | None) -> Self:
+    def read(cls, source: Any, options: IngestOptions, encoding: str | None) -> Self:
         name = os.fspath(source) if isinstance(source, str | os.PathLike) else "The station table"
         if "://" in name:
             from flowprep._tables.remote import public_name
@@ -57,12 +57,12 @@ class StationTable:
         if not len(table):
             raise FlowError(f"{name} has no rows. Give --stations a table of ids and coordinates.")
         if is_layer:
-            options = Options(options.columns, options.timezone)
+            options = IngestOptions(options.columns, options.timezone)
         return cls._of(Search.of(name, table, True, options))
 
     @classmethod
     def stored(cls, table: pa.Table) -> Self:
-        found = cls._of(Search.of("The stored station table", table, True, Options()))
+        found = cls._of(Search.of("The stored station table", table, True, IngestOptions()))
         return replace(found, is_stored=True)
 
     @classmethod

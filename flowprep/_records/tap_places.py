@@ -7,15 +7,15 @@ import numpy as np
 import pyarrow as pa
 
 from flowprep._records.cells import Cells
-from flowprep._records.plans import FilePlan
-from flowprep._records.reading import Options
+from flowprep._records.file_plans import FilePlan
+from flowprep._records.reading import IngestOptions
 from flowprep._records.store import STATIONS
 from flowprep._tables import tasks
 
 _ROLES = ("station", "station_lon", "station_lat")
 
 
-def stations_in_taps(plans: Sequence[FilePlan], options: Options) -> pa.Table | None:
+def stations_in_taps(plans: Sequence[FilePlan], options: IngestOptions) -> pa.Table | None:
     """Each station at the place that most of its taps give, if the files give any."""
     counted = [
         counts
@@ -34,7 +34,7 @@ def stations_in_taps(plans: Sequence[FilePlan], options: Options) -> pa.Table | 
     return ranked.take(firsts).select(STATIONS.names).cast(STATIONS) if len(firsts) else None
 
 
-def _count_places(plan: FilePlan, options: Options) -> list[pa.Table]:
+def _count_places(plan: FilePlan, options: IngestOptions) -> list[pa.Table]:
     wanted = {p: plan.wanted[p] for role in _ROLES for p in plan.reading.origins[role].positions}
     counted = []
     for task in tasks.plan(plan.source):

@@ -24,7 +24,7 @@ from flowprep._regions.projection import LONLAT
 if TYPE_CHECKING:
     import geopandas
 
-Kind = Literal["cells", "polygons", "points", "lines", "none"]
+RegionKind = Literal["cells", "polygons", "points", "lines", "none"]
 
 
 class Locator(Protocol):
@@ -66,7 +66,7 @@ class Regions:
     def __init__(
         self,
         ids: Iterable[object],
-        kind: Kind = "none",
+        kind: RegionKind = "none",
         geometry: ArrayLike | None = None,
         crs: str | None = None,
     ) -> None:

@@ -17,8 +17,8 @@ _MOST_LINES = 1_000_000  # in a block, as memory goes by lines where they are ve
 
 def is_divisible(source: Source) -> bool:
     """Whether a text can be read by byte ranges; if not, it is read as one stream."""
-    layout = source.layout
-    return source.location.is_plain and not layout.bare_returns and not is_wide(layout.encoding)
+    dialect = source.dialect
+    return source.location.is_plain and not dialect.bare_returns and not is_wide(dialect.encoding)
 
 
 class Blocks:
@@ -34,8 +34,8 @@ class Blocks:
             if data and not data.endswith(b"\n"):
                 data += b"\n"
             self._check_line_lengths(data)
-            data = to_utf8(data, self._source.layout.encoding)
-            if self._source.layout.replace_bad_bytes:
+            data = to_utf8(data, self._source.dialect.encoding)
+            if self._source.dialect.replace_bad_bytes:
                 data = data.decode(errors="replace").encode()
             yield from self._counted(data)
 
@@ -49,7 +49,7 @@ class Blocks:
 
     def _cut(self, file: IO[bytes], position: int) -> int:
         """The start of the row at or after `position`. Both tasks that meet there find the same."""
-        source, first = self._source, self._source.layout.skip_bytes
+        source, first = self._source, self._source.dialect.skip_bytes
         if position <= first or position >= source.size:
             return min(max(position, first), source.size)
         start = max(first, position - limits.QUOTED_ROW_BYTES - 1)
@@ -60,15 +60,15 @@ class Blocks:
                 window += b"\n"
             elif window.find(b"\n", position - start - 1, position - start + reach) < 0:
                 continue
-            cut = next_row(window, position - start, source.layout)
+            cut = next_row(window, position - start, source.dialect)
             assert cut is not None
             return min(start + cut, source.size)
         raise limits.long_line(source.name)
 
     def _stream(self) -> Iterator[bytes]:
-        source, layout, size = self._source, self._source.layout, self._task.block_size
-        digests, narrow = StreamDigests(), Narrower(layout.encoding, layout.bare_returns)
-        held, to_skip, ended = b"", layout.skip_bytes, False
+        source, dialect, size = self._source, self._source.dialect, self._task.block_size
+        digests, narrow = StreamDigests(), Narrower(dialect.encoding, dialect.bare_returns)
+        held, to_skip, ended = b"", dialect.skip_bytes, False
         tried = False
         with open_stream(source.name, source.location) as stream:
             while not ended:
@@ -87,7 +87,7 @@ class Blocks:
                 reach = len(held) - (0 if ended else limits.QUOTED_ROW_BYTES)
                 safe = held.rfind(b"\n", 0, max(reach, 0)) + 1
                 while safe > 0 and (ended or safe >= size // 2):
-                    cut = next_row(held, min(size, safe), layout)
+                    cut = next_row(held, min(size, safe), dialect)
                     assert cut is not None
                     block, held, safe = held[:cut], held[cut:], safe - cut
                     yield block
@@ -108,7 +108,7 @@ class Blocks:
 
     def _counted(self, data: bytes) -> Iterator[tuple[bytes, int]]:
         lines = count_lines(data)
-        cut = next_row(data, len(data) // 2, self._source.layout) if lines > _MOST_LINES else None
+        cut = next_row(data, len(data) // 2, self._source.dialect) if lines > _MOST_LINES else None
         if cut and cut < len(data):
             yield from self._counted(data[:cut])
             yield from self._counted(data[cut:])

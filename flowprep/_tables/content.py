@@ -59,7 +59,7 @@ def range_digests(task: Task, file: IO[bytes], held: bytes = b"", held_at: int =
     return b"".join(digests)
 
 
-def tally(source: Source, receipts: Sequence[Receipt]) -> tuple[Content, list[int]]:
+def identify(source: Source, receipts: Sequence[Receipt]) -> tuple[Content, list[int]]:
     """From the receipts of a source's tasks, in order: its content, and each task's row offset."""
     digest = xxhash.xxh3_128_hexdigest(b"".join(receipt.digests for receipt in receipts))
     offsets = list(accumulate((receipt.lines for receipt in receipts), initial=0))
@@ -73,7 +73,7 @@ def content_of(source: Source) -> Content:
         while data := stream.read(16 * LEAF_BYTES):
             digests.add(data)
             checkpoint()
-    return tally(source, [Receipt(0, digests.finish())])[0]
+    return identify(source, [Receipt(0, digests.finish())])[0]
 
 
 def drop_repeats(

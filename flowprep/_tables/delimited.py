@@ -11,7 +11,7 @@ from pyarrow import csv
 from flowprep._base.arrays import Ints
 from flowprep._base.columns import mask_of, whole
 from flowprep._tables.lines import malformed_rows, matches, readable, slices
-from flowprep._tables.model import Batch, Layout, Wanted
+from flowprep._tables.model import Batch, Dialect, Wanted
 from flowprep._tables.quoting import line_offsets, name_pattern, open_lines
 from flowprep._tables.repair import repair
 
@@ -28,11 +28,13 @@ _UTF8 = (
 Columns = dict[int, pa.Array]
 
 
-def parse_block(data: bytes, lines: int, first_line: int, layout: Layout, wanted: Wanted) -> Batch:
+def parse_block(
+    data: bytes, lines: int, first_line: int, dialect: Dialect, wanted: Wanted
+) -> Batch:
     """The wanted columns of a block of `lines` lines, of which the first is number `first_line`."""
-    columns = _parse_clean(data, lines, layout, wanted)
+    columns = _parse_clean(data, lines, dialect, wanted)
     if columns is None:
-        return _parse_untidy(data, first_line, layout, wanted)
+        return _parse_untidy(data, first_line, dialect, wanted)
 
     def original_text(rows: Ints) -> pa.Array:
         return readable(slices(data, line_offsets(data)).take(rows))
@@ -40,20 +42,20 @@ def parse_block(data: bytes, lines: int, first_line: int, layout: Layout, wanted
     return Batch(columns, lines, lines, lambda rows: rows + first_line, original_text)
 
 
-def _parse_clean(data: bytes, lines: int, layout: Layout, wanted: Wanted) -> Columns | None:
+def _parse_clean(data: bytes, lines: int, dialect: Dialect, wanted: Wanted) -> Columns | None:
     """The columns, if each line is one good row."""
-    if layout.padded or layout.least_width or _ends_open(data, layout):
+    if dialect.padded or dialect.least_width or _ends_open(data, dialect):
         return None
     try:
         try:
-            columns = _parse(data, layout, wanted)
+            columns = _parse(data, dialect, wanted)
         except pa.ArrowInvalid as error:
             if "conversion error" not in str(error):
                 raise
-            columns = apply_hints(_parse(data, layout, dict.fromkeys(wanted)), layout, wanted)
+            columns = apply_hints(_parse(data, dialect, dict.fromkeys(wanted)), dialect, wanted)
     except pa.ArrowInvalid:
         return None
-    if len(next(iter(columns.values()))) != lines or _may_hold_filler(columns, lines, layout):
+    if len(next(iter(columns.values()))) != lines or _may_hold_filler(columns, lines, dialect):
         return None
     # A carriage return alone ends a row too, and could make up for an empty line in the count.
     if b"\r" in data and _has_bare_return(data):
@@ -69,20 +71,20 @@ def _has_bare_return(data: bytes) -> bool:
     return any(((piece[:-1] == 13) & (piece[1:] != 10)).any() for piece in pieces)
 
 
-def _ends_open(data: bytes, layout: Layout) -> bool:
+def _ends_open(data: bytes, dialect: Dialect) -> bool:
     """Arrow lets the end of the data close a quote, which no other line's end does."""
     last = data[data.rfind(b"\n", 0, -1) + 1 :]
-    return b'"' in last and bool(open_lines(last, line_offsets(last), layout)[0])
+    return b'"' in last and bool(open_lines(last, line_offsets(last), dialect)[0])
 
 
-def _may_hold_filler(columns: Columns, rows: int, layout: Layout) -> bool:
+def _may_hold_filler(columns: Columns, rows: int, dialect: Dialect) -> bool:
     """Whether in some row every wanted column is blank or holds its own name."""
     suspects = np.arange(rows)
     for position in sorted(columns, key=lambda position: columns[position].type == pa.string()):
         column = columns[position]
         if len(suspects) < rows:
             column = column.take(suspects)
-        name = layout.header[position] if layout.header else ""
+        name = dialect.header[position] if dialect.header else ""
         if column.type == pa.string():
             pattern = rf"(?i)^[\s\x00\x1a\x{{feff}}#\"]*(?:{name_pattern(name)})?[\s\"]*$"
             suspects = suspects[matches(column, pattern, null=True)]
@@ -95,13 +97,13 @@ def _may_hold_filler(columns: Columns, rows: int, layout: Layout) -> bool:
     return True
 
 
-def _parse_untidy(data: bytes, first_line: int, layout: Layout, wanted: Wanted) -> Batch:
-    block = repair(data, layout, first_line)
+def _parse_untidy(data: bytes, first_line: int, dialect: Dialect, wanted: Wanted) -> Batch:
+    block = repair(data, dialect, first_line)
     lines, originals, malformed = block.lines + first_line, block.originals, block.malformed
     try:
-        columns = _parse(block.data, layout, wanted)
+        columns = _parse(block.data, dialect, wanted)
     except pa.ArrowInvalid:
-        columns = _parse(block.data, layout, dict.fromkeys(wanted, pa.binary()))
+        columns = _parse(block.data, dialect, dict.fromkeys(wanted, pa.binary()))
         try:
             columns = {position: raw.cast(pa.string()) for position, raw in columns.items()}
         except pa.ArrowInvalid:
@@ -110,7 +112,7 @@ def _parse_untidy(data: bytes, first_line: int, layout: Layout, wanted: Wanted) 
             malformed.append(malformed_rows(lines[bad], BAD_BYTES, originals.take(bad)))
             lines, originals = lines[good], originals.take(good)
             columns = {at: raw.take(good).cast(pa.string()) for at, raw in columns.items()}
-        columns = apply_hints(columns, layout, wanted)
+        columns = apply_hints(columns, dialect, wanted)
     return Batch(
         columns,
         len(lines),
@@ -121,13 +123,13 @@ def _parse_untidy(data: bytes, first_line: int, layout: Layout, wanted: Wanted) 
     )
 
 
-def _parse(data: bytes, layout: Layout, wanted: Wanted) -> Columns:
+def _parse(data: bytes, dialect: Dialect, wanted: Wanted) -> Columns:
     types = {str(position): hint or pa.string() for position, hint in wanted.items()}
     if not data:
         return {int(position): pa.nulls(0, kind) for position, kind in types.items()}
     has_quotes = b'"' in data
     parse_options = csv.ParseOptions(
-        delimiter=layout.delimiter,
+        delimiter=dialect.delimiter,
         quote_char='"' if has_quotes else False,
         newlines_in_values=has_quotes,
     )
@@ -136,16 +138,16 @@ def _parse(data: bytes, layout: Layout, wanted: Wanted) -> Columns:
         include_columns=list(types),
         null_values=[""],
         strings_can_be_null=True,
-        decimal_point="," if layout.decimal_comma else ".",
+        decimal_point="," if dialect.decimal_comma else ".",
     )
-    names = [str(position) for position in range(layout.width)]
+    names = [str(position) for position in range(dialect.width)]
 
     def read(block_size: int) -> pa.Table:
         options = csv.ReadOptions(use_threads=False, block_size=block_size, column_names=names)
         return csv.read_csv(pa.BufferReader(data), options, parse_options, convert_options)
 
     try:
-        table = read(max(_ARROW_BLOCK, _BYTES_PER_COLUMN * layout.width))
+        table = read(max(_ARROW_BLOCK, _BYTES_PER_COLUMN * dialect.width))
     except pa.ArrowInvalid as error:
         if "straddl" not in str(error) and "Empty CSV" not in str(error):
             raise
@@ -153,10 +155,10 @@ def _parse(data: bytes, layout: Layout, wanted: Wanted) -> Columns:
     return {int(position): whole(table[position]) for position in types}
 
 
-def apply_hints(columns: Columns, layout: Layout, wanted: Wanted) -> Columns:
+def apply_hints(columns: Columns, dialect: Dialect, wanted: Wanted) -> Columns:
     """Give each column of text its hinted type if every value allows that."""
     for position, hint in wanted.items():
-        if hint is not None and not (layout.decimal_comma and pa.types.is_floating(hint)):
+        if hint is not None and not (dialect.decimal_comma and pa.types.is_floating(hint)):
             with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
                 columns[position].slice(0, 64).cast(hint)  # a failing cast is slow, so fail early
                 columns[position] = columns[position].cast(hint)

@@ -19,7 +19,7 @@ from flowprep._tables.delimited import BAD_BYTES, apply_hints
 from flowprep._tables.encodings import to_utf8
 from flowprep._tables.errors import not_a_table
 from flowprep._tables.lines import joined, malformed_rows, matches, readable, slices
-from flowprep._tables.model import Batch, Layout, Wanted
+from flowprep._tables.model import Batch, Dialect, Wanted
 from flowprep._tables.quoting import line_offsets
 
 NOT_AN_OBJECT = "not a JSON object"
@@ -29,7 +29,7 @@ _MOST_BRACKETS = 2000  # in a line for Arrow's parser, which may recurse for eac
 _ARROW_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
 
 
-def json_layout(name: str, lines: bytes, encoding: str) -> Layout:
+def json_dialect(name: str, lines: bytes, encoding: str) -> Dialect:
     """The keys in a text's first lines, and the type of each where it has only one."""
     kinds: dict[tuple[str, ...], set[type]] = {}
     texts = [line for line in to_utf8(lines, encoding).split(b"\n") if line.strip()]
@@ -44,11 +44,11 @@ def json_layout(name: str, lines: bytes, encoding: str) -> Layout:
     parents = {path[:depth] for path in kinds for depth in range(1, len(path))}
     keys = tuple((path, _arrow_type(kinds[path])) for path in kinds if path not in parents)
     header = tuple(".".join(path).strip() for path, _ in keys)
-    return Layout("jsonl", len(keys), header, encoding, keys=keys)
+    return Dialect("jsonl", len(keys), header, encoding, keys=keys)
 
 
 def parse_json_block(
-    data: bytes, lines: int, first_line: int, layout: Layout, wanted: Wanted
+    data: bytes, lines: int, first_line: int, dialect: Dialect, wanted: Wanted
 ) -> Batch:
     """The wanted keys of a block of `lines` lines, of which the first is number `first_line`."""
     data = data.removeprefix(codecs.BOM_UTF8)
@@ -57,7 +57,7 @@ def parse_json_block(
     if len(numbers) < lines:
         originals = originals.take(numbers)
     numbers += first_line
-    pieces = list(_parse_pieces(originals, layout, wanted))
+    pieces = list(_parse_pieces(originals, dialect, wanted))
     is_good = np.concatenate([good for _, good in pieces])
     columns = {
         position: whole(pa.chunked_array([piece[position] for piece, _ in pieces]))
@@ -74,7 +74,7 @@ def parse_json_block(
         return readable(originals.take(good[rows]))
 
     return Batch(
-        apply_hints(columns, layout, wanted),
+        apply_hints(columns, dialect, wanted),
         len(good),
         lines,
         lambda rows: numbers[good[rows]],
@@ -84,21 +84,23 @@ def parse_json_block(
 
 
 def _parse_pieces(
-    lines: pa.Array, layout: Layout, wanted: Wanted
+    lines: pa.Array, dialect: Dialect, wanted: Wanted
 ) -> Iterator[tuple[dict[int, pa.Array], Mask]]:
     """Columns of text, and which lines gave a row. Only the lines near a bad one go to Python."""
-    if (columns := _parse_by_arrow(lines, layout, wanted)) is not None:
+    if (columns := _parse_by_arrow(lines, dialect, wanted)) is not None:
         yield columns, np.ones(len(lines), np.bool_)
     elif len(lines) <= 1024:
-        yield _parse_by_python(lines, layout, wanted)
+        yield _parse_by_python(lines, dialect, wanted)
     else:
         step = max(len(lines) // 16, 1024)
         for start in range(0, len(lines), step):
-            yield from _parse_pieces(lines.slice(start, step), layout, wanted)
+            yield from _parse_pieces(lines.slice(start, step), dialect, wanted)
 
 
-def _parse_by_arrow(lines: pa.Array, layout: Layout, wanted: Wanted) -> dict[int, pa.Array] | None:
-    keys = [layout.keys[position] for position in wanted]
+def _parse_by_arrow(
+    lines: pa.Array, dialect: Dialect, wanted: Wanted
+) -> dict[int, pa.Array] | None:
+    keys = [dialect.keys[position] for position in wanted]
     if not len(lines) or any(kind is None for _, kind in keys):
         return None
     longest = pc.max(pc.binary_length(lines)).as_py()
@@ -133,12 +135,12 @@ def _most_brackets(lines: pa.Array) -> int:
 
 
 def _parse_by_python(
-    lines: pa.Array, layout: Layout, wanted: Wanted
+    lines: pa.Array, dialect: Dialect, wanted: Wanted
 ) -> tuple[dict[int, pa.Array], Mask]:
     loaded = [_load(line) for line in lines.to_pylist()]
     rows = [dict(_leaves(row)) for row in loaded if row is not None]
     columns = {
-        position: _as_text([row.get(layout.keys[position][0]) for row in rows])
+        position: _as_text([row.get(dialect.keys[position][0]) for row in rows])
         for position in wanted
     }
     return columns, np.array([row is not None for row in loaded], np.bool_)

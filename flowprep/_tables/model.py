@@ -29,7 +29,7 @@ class Location:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Dialect:
     """How a table is written."""
 
     format: Literal["csv", "jsonl", "parquet"]
@@ -73,14 +73,14 @@ class Source:
     folder: str | None  # the local folder of the file that the user gave
     size: int  # bytes on disk
     location: Location
-    layout: Layout
+    dialect: Dialect
     probe: str  # hash of the first bytes: tables that differ here are not the same
 
     @property
     def labels(self) -> tuple[str, ...]:
         """A distinct name for each column: its header where it has one, else its position."""
         labels: dict[str, None] = {}
-        for position, name in enumerate(self.layout.header or [""] * self.layout.width, 1):
+        for position, name in enumerate(self.dialect.header or [""] * self.dialect.width, 1):
             label = name or str(position)
             while label in labels:
                 label = f"{label}_{position}"
@@ -105,7 +105,7 @@ class Task:
 
 
 class Receipt(NamedTuple):
-    """What a finished task knows that `tally` needs."""
+    """What a finished task knows that `identify` needs."""
 
     lines: int
     digests: bytes
@@ -130,7 +130,7 @@ class Batch:
     types, with dictionaries decoded. Empty rows and repeated headers are left out.
 
     A row's number is its line in a text file. It counts from 1 within the task: add the task's
-    offset from `tally`, which is 0 for a source's first task.
+    offset from `identify`, which is 0 for a source's first task.
     """
 
     columns: dict[int, pa.Array]

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from flowprep._base.arrays import Ints
 from flowprep._tables import limits
 from flowprep._tables.errors import damaged
-from flowprep._tables.model import Batch, Layout, Source, Task, Wanted
+from flowprep._tables.model import Batch, Dialect, Source, Task, Wanted
 
 _BYTES_PER_ROW = 64  # turns a block size into a batch's rows
 
@@ -30,12 +30,12 @@ def _opened(name: str, path: str) -> Iterator[pq.ParquetFile]:
         raise damaged(name, error) from None
 
 
-def parquet_layout(name: str, path: str) -> Layout:
+def parquet_dialect(name: str, path: str) -> Dialect:
     """The columns of a Parquet file."""
     with _opened(name, path) as file:
         names = file.schema_arrow.names
     limits.check_columns(name, len(names))
-    return Layout("parquet", len(names), tuple(name.strip() for name in names))
+    return Dialect("parquet", len(names), tuple(name.strip() for name in names))
 
 
 def plan_row_groups(source: Source, block_size: int) -> list[Task]:
@@ -113,7 +113,7 @@ class _WholeRows:
         order = np.argsort(rows)
         left, pieces = rows[order] + first, []
         if self._batches is None or left[0] < self._start:
-            self._batches = _stored_batches(self._task, range(self._task.source.layout.width))
+            self._batches = _stored_batches(self._task, range(self._task.source.dialect.width))
             self._start = self._stop = 0
         while len(left):
             while left[0] >= self._stop:

@@ -14,7 +14,7 @@ import numpy as np
 from flowprep._base.arrays import Ints, Mask
 from flowprep._tables import limits
 from flowprep._tables.lines import matches, slices
-from flowprep._tables.model import Layout
+from flowprep._tables.model import Dialect
 
 _STEP = 1 << 18  # comparisons of this many bytes stay in the processor's cache
 
@@ -58,18 +58,18 @@ def strict_row(delimiter: str, least: int, most: int) -> re.Pattern[bytes]:
     return re.compile(rf"{field}(?:{mark}{field}){{{least - 1},{most - 1}}}+{mark}*+\r?\n".encode())
 
 
-def open_lines(data: bytes, offsets: Ints, layout: Layout) -> Mask:
+def open_lines(data: bytes, offsets: Ints, dialect: Dialect) -> Mask:
     """Which lines, read on their own, end inside a quoted field."""
-    field = field_pattern(layout.delimiter, layout.padded)
-    closed = rf"^{field}(?:{escaped(layout.delimiter)}{field})*\n$"
+    field = field_pattern(dialect.delimiter, dialect.padded)
+    closed = rf"^{field}(?:{escaped(dialect.delimiter)}{field})*\n$"
     return ~matches(slices(data, offsets), closed)
 
 
-def join_lines(data: bytes, offsets: Ints, is_open: Mask, layout: Layout) -> Mask:
+def join_lines(data: bytes, offsets: Ints, is_open: Mask, dialect: Dialect) -> Mask:
     """Which lines begin a row: all but those that continue a quoted field."""
     begins = np.ones(len(is_open), np.bool_)
-    row = strict_row(layout.delimiter, layout.least_width or layout.width, layout.width)
-    delimiter = layout.delimiter.encode()
+    row = strict_row(dialect.delimiter, dialect.least_width or dialect.width, dialect.width)
+    delimiter = dialect.delimiter.encode()
     taken = 0
     for line in np.flatnonzero(is_open).tolist():
         start = int(offsets[line])
@@ -77,14 +77,14 @@ def join_lines(data: bytes, offsets: Ints, is_open: Mask, layout: Layout) -> Mas
             continue
         lines = found[0].split(b"\n")[:-1]
         # Two stray quotes in one column look like one long field, but one made of whole rows.
-        if len(lines) > 2 and all(text.count(delimiter) == layout.width - 1 > 0 for text in lines):
+        if len(lines) > 2 and all(text.count(delimiter) == dialect.width - 1 > 0 for text in lines):
             continue
         begins[line + 1 : line + len(lines)] = False
         taken = found.end()
     return begins
 
 
-def next_row(data: bytes, position: int, layout: Layout) -> int | None:
+def next_row(data: bytes, position: int, dialect: Dialect) -> int | None:
     """The first start of a row at or after `position` (at least 1), or None if no line ends.
 
     `data` begins with a row, or `QUOTED_ROW_BYTES` before `position` or earlier.
@@ -93,12 +93,12 @@ def next_row(data: bytes, position: int, layout: Layout) -> int | None:
     if not cut:
         return None
     behind = max(0, cut - limits.QUOTED_ROW_BYTES)
-    if layout.format != "csv" or data.find(b'"', behind, cut) < 0:
+    if dialect.format != "csv" or data.find(b'"', behind, cut) < 0:
         return cut
     if behind:
         behind = data.find(b"\n", behind - 1) + 1
     window = data[behind : cut + limits.QUOTED_ROW_BYTES]
     offsets = line_offsets(window)
-    is_open = open_lines(window, offsets, layout) & (offsets[:-1] < cut - behind)
-    starts = offsets[np.append(join_lines(window, offsets, is_open, layout), True)] + behind
+    is_open = open_lines(window, offsets, dialect) & (offsets[:-1] < cut - behind)
+    starts = offsets[np.append(join_lines(window, offsets, is_open, dialect), True)] + behind
     return int(starts[np.searchsorted(starts, cut)])

@@ -54,23 +54,23 @@ def read_table(source: Any, *, encoding: str | None = None, strict: bool = False
 
 
 def _read_source(source: Source, encoding: str | None, strict: bool) -> pa.Table:
-    layout = source.layout
-    if encoding is None and not layout.encoding.startswith("utf"):
-        log.info("%s is not UTF-8, and was read as %s.", source.name, layout.encoding)
+    dialect = source.dialect
+    if encoding is None and not dialect.encoding.startswith("utf"):
+        log.info("%s is not UTF-8, and was read as %s.", source.name, dialect.encoding)
     tables, size, offset = [empty_table(source)], 0, 0
     malformed, first = 0, ""
     for task in plan(source):
-        scan = Scan(task, dict.fromkeys(range(layout.width)))
+        scan = Scan(task, dict.fromkeys(range(dialect.width)))
         for batch in scan:
             if not strict and BAD_BYTES in batch.malformed["reason"].unique().to_pylist():
                 # A station's row is worth more than one letter of its address.
                 log.warning(
                     "%s has bytes that are not %s, shown as \ufffd. See --encoding.",
                     source.name,
-                    layout.encoding,
+                    dialect.encoding,
                 )
-                lenient = replace(source, layout=replace(layout, replace_bad_bytes=True))
-                return _read_source(lenient, layout.encoding, strict)
+                lenient = replace(source, dialect=replace(dialect, replace_bad_bytes=True))
+                return _read_source(lenient, dialect.encoding, strict)
             tables.append(as_table(source, batch))
             size += tables[-1].nbytes
             if size > limits.IN_MEMORY_BYTES:
@@ -88,13 +88,13 @@ def _read_source(source: Source, encoding: str | None, strict: bool) -> pa.Table
     if malformed:
         log.warning("%s: left out %d malformed row(s), from %s", source.name, malformed, first)
     table = pa.concat_tables(tables)
-    if layout.format == "parquet":
+    if dialect.format == "parquet":
         return table
-    columns = [_tidy(column, layout.decimal_comma) for column in table.columns]
+    columns = [_tidy(column, dialect.decimal_comma) for column in table.columns]
     named = [  # a delimiter at the end of every line makes no column
         position
         for position, column in enumerate(columns)
-        if layout.header is None or layout.header[position] or column.null_count < len(column)
+        if dialect.header is None or dialect.header[position] or column.null_count < len(column)
     ]
     return pa.Table.from_arrays(columns, table.column_names).select(named)
 

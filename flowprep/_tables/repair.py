@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from flowprep._base.arrays import Ints, Mask
 from flowprep._base.columns import mask_of, values_of
 from flowprep._tables.lines import joined, malformed_rows, matches, slices
-from flowprep._tables.model import Layout
+from flowprep._tables.model import Dialect
 from flowprep._tables.quoting import (
     escaped,
     field_pattern,
@@ -39,7 +39,7 @@ class Repaired:
     line_count: int
 
 
-def repair(data: bytes, layout: Layout, first_line: int) -> Repaired:
+def repair(data: bytes, dialect: Dialect, first_line: int) -> Repaired:
     """Sort a block's lines. The first has the number `first_line`."""
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -50,8 +50,8 @@ def repair(data: bytes, layout: Layout, first_line: int) -> Repaired:
     lines = np.arange(line_count)
     stray = np.zeros(line_count, np.bool_)
     if has_quotes := b'"' in data:
-        is_open = open_lines(data, offsets, layout)
-        lines = np.flatnonzero(join_lines(data, offsets, is_open, layout))
+        is_open = open_lines(data, offsets, dialect)
+        lines = np.flatnonzero(join_lines(data, offsets, is_open, dialect))
         stray = is_open[lines] & (np.diff(lines, append=line_count) == 1)
         offsets = offsets[np.append(lines, line_count)]
     originals = slices(data, offsets)
@@ -60,9 +60,9 @@ def repair(data: bytes, layout: Layout, first_line: int) -> Repaired:
         originals = originals.take(np.flatnonzero(wanted))
         lines, stray = lines[wanted], stray[wanted]
 
-    rows = _unpadded(originals, layout) if layout.padded else originals
-    wanted = ~_is_filler(rows, layout) | stray
-    rows, fits = _fitted(rows, layout, has_quotes)
+    rows = _unpadded(originals, dialect) if dialect.padded else originals
+    wanted = ~_is_filler(rows, dialect) | stray
+    rows, fits = _fitted(rows, dialect, has_quotes)
     malformed = [
         malformed_rows(lines[bad] + first_line, reason, originals.take(np.flatnonzero(bad)))
         for reason, bad in ((STRAY_QUOTE, stray), (WRONG_WIDTH, wanted & ~fits & ~stray))
@@ -73,19 +73,19 @@ def repair(data: bytes, layout: Layout, first_line: int) -> Repaired:
     return Repaired(joined(kept), lines[good], originals, malformed, line_count)
 
 
-def _unpadded(rows: pa.Array, layout: Layout) -> pa.Array:
-    if layout.delimiter == " ":
+def _unpadded(rows: pa.Array, dialect: Dialect) -> pa.Array:
+    if dialect.delimiter == " ":
         rows = pc.replace_substring_regex(rows, r"[ \t]{2,}|\t", " ")
         return pc.replace_substring_regex(rows, r"^ | (\n)$", r"\1")
-    return pc.replace_substring_regex(rows, rf'(^|{escaped(layout.delimiter)}) +"', r'\1"')
+    return pc.replace_substring_regex(rows, rf'(^|{escaped(dialect.delimiter)}) +"', r'\1"')
 
 
-def _is_filler(rows: pa.Array, layout: Layout) -> Mask:
+def _is_filler(rows: pa.Array, dialect: Dialect) -> Mask:
     """Rows without a value, and repeats of the header."""
-    mark = escaped(layout.delimiter)
+    mark = escaped(dialect.delimiter)
     filler = matches(rows, rf'^(?:[ \t\x00\x1a{mark}]|"[ \t]*")*\n$')
-    if layout.header is not None:
-        names = [name_pattern(name) for name in layout.header[:_WIDEST_PATTERN]]
+    if dialect.header is not None:
+        names = [name_pattern(name) for name in dialect.header[:_WIDEST_PATTERN]]
         while len(names) > 1 and not names[-1]:
             names.pop()
         cells = mark.join(f'[ "]*{name}[ "]*' for name in names)
@@ -93,15 +93,15 @@ def _is_filler(rows: pa.Array, layout: Layout) -> Mask:
     return filler
 
 
-def _fitted(rows: pa.Array, layout: Layout, has_quotes: bool) -> tuple[pa.Array, Mask]:
+def _fitted(rows: pa.Array, dialect: Dialect, has_quotes: bool) -> tuple[pa.Array, Mask]:
     """Add or remove empty last fields where that is safe; also, which rows then fit."""
-    excess = _count_fields(rows, layout, has_quotes) - layout.width
+    excess = _count_fields(rows, dialect, has_quotes) - dialect.width
     fits: Mask = excess == 0
     order, pieces = np.arange(len(rows)), [rows]
-    shortest = (layout.least_width or layout.width) - layout.width
+    shortest = (dialect.least_width or dialect.width) - dialect.width
     for extra in np.unique(excess[~fits & (excess >= shortest)]).tolist():
         chosen = np.flatnonzero(excess == extra)
-        ending = (layout.delimiter * abs(extra) + "\n").encode()
+        ending = (dialect.delimiter * abs(extra) + "\n").encode()
         if extra > 0:
             chosen = chosen[mask_of(pc.ends_with(rows.take(chosen), ending))]
         if len(chosen):
@@ -112,16 +112,16 @@ def _fitted(rows: pa.Array, layout: Layout, has_quotes: bool) -> tuple[pa.Array,
     return (pa.concat_arrays(pieces).take(order) if len(pieces) > 1 else rows), fits
 
 
-def _count_fields(rows: pa.Array, layout: Layout, has_quotes: bool) -> Ints:
-    mark, field = escaped(layout.delimiter), field_pattern(layout.delimiter)
-    counts = np.full(len(rows), layout.width)
+def _count_fields(rows: pa.Array, dialect: Dialect, has_quotes: bool) -> Ints:
+    mark, field = escaped(dialect.delimiter), field_pattern(dialect.delimiter)
+    counts = np.full(len(rows), dialect.width)
     unsure = np.arange(len(rows))
-    if layout.width <= _WIDEST_PATTERN:
+    if dialect.width <= _WIDEST_PATTERN:
         unsure = np.flatnonzero(
-            ~matches(rows, rf"^{field}(?:{mark}{field}){{{layout.width - 1}}}\n$")
+            ~matches(rows, rf"^{field}(?:{mark}{field}){{{dialect.width - 1}}}\n$")
         )
     rows = rows.take(unsure)
     if has_quotes:
         rows = pc.replace_substring_regex(rows, rf'(^|{mark})"(?:[^"]|"")*"', r"\1x")
-    counts[unsure] = values_of(pc.count_substring(rows, layout.delimiter), np.int32) + 1
+    counts[unsure] = values_of(pc.count_substring(rows, dialect.delimiter), np.int32) + 1
     return counts

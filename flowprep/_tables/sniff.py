@@ -14,7 +14,7 @@ from flowprep._tables import limits
 from flowprep._tables.encodings import to_utf8
 from flowprep._tables.errors import EmptyFileError, not_a_table
 from flowprep._tables.header import find_header, is_value
-from flowprep._tables.model import Layout
+from flowprep._tables.model import Dialect
 from flowprep._tables.quoting import escaped, strict_row
 
 _DELIMITERS = "\t;|, "  # where two fit equally, the earlier is less likely to be part of a value
@@ -61,8 +61,8 @@ class _Reading:
         return named and self.values > 0, self.values, self.votes
 
 
-def sniff(name: str, head: bytes, encoding: str) -> Layout:
-    """The layout of a text that begins with these whole lines."""
+def sniff(name: str, head: bytes, encoding: str) -> Dialect:
+    """The dialect of a text that begins with these whole lines."""
     present = [mark for mark in _DELIMITERS if mark.encode() in head]
     readings = [found for mark in present if (found := _read(head, encoding, mark))]
     most = max((reading.votes for reading in readings), default=0)
@@ -72,11 +72,11 @@ def sniff(name: str, head: bytes, encoding: str) -> Layout:
     # Spaces are in most values, so they must do clearly better than any other delimiter.
     if best is None or (spaced and spaced.values > max(best.values + 0.3, 0.5)):
         best = _single_column(name, head, encoding, spaced)
-    return _layout(name, head, encoding, best)
+    return _dialect(name, head, encoding, best)
 
 
-def sniff_sheet(name: str, head: bytes) -> Layout:
-    """The layout of a spreadsheet's copy, which is in UTF-8 with tabs."""
+def sniff_sheet(name: str, head: bytes) -> Dialect:
+    """The dialect of a spreadsheet's copy, which is in UTF-8 with tabs."""
     rows = _split(head, "utf-8", "\t")
     if not rows:
         raise EmptyFileError.of(name)
@@ -84,7 +84,7 @@ def sniff_sheet(name: str, head: bytes) -> Layout:
     reading = _Reading(
         "\t", rows, width, len(rows), find_header([row.cells for row in rows], width)
     )
-    return replace(_layout(name, head, "utf-8", reading), origin="spreadsheet")
+    return replace(_dialect(name, head, "utf-8", reading), origin="spreadsheet")
 
 
 def _read(head: bytes, encoding: str, delimiter: str) -> _Reading | None:
@@ -153,10 +153,10 @@ def _cells(text: str, delimiter: str) -> list[str]:
     ]
 
 
-def _layout(name: str, head: bytes, encoding: str, reading: _Reading) -> Layout:
+def _dialect(name: str, head: bytes, encoding: str, reading: _Reading) -> Dialect:
     limits.check_columns(name, reading.width)
     body = reading.body
-    layout = Layout(
+    dialect = Dialect(
         "csv",
         reading.width,
         None,
@@ -168,12 +168,12 @@ def _layout(name: str, head: bytes, encoding: str, reading: _Reading) -> Layout:
     if reading.header is None:
         first = next((row for row in body if not _is_title(row, reading.width)), body[0])
         start = first.start or 3 * head.startswith(BOM_UTF8)
-        return replace(layout, title_lines=first.line, skip_lines=first.line, skip_bytes=start)
+        return replace(dialect, title_lines=first.line, skip_lines=first.line, skip_bytes=start)
     header = reading.rows[reading.header]
     names, least_width = _fit_names(name, header, body, reading.width)
     limits.check_columns(name, len(names))
     return replace(
-        layout,
+        dialect,
         width=len(names),
         header=tuple(names),
         least_width=least_width,

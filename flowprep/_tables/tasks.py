@@ -26,7 +26,7 @@ def plan(source: Source, block_size: int = BLOCK_SIZE) -> list[Task]:
 
 
 def _tasks(source: Source, block_size: int) -> Iterator[Task]:
-    if source.layout.format == "parquet":
+    if source.dialect.format == "parquet":
         from flowprep._tables.parquet import plan_row_groups
 
         yield from plan_row_groups(source, block_size)
@@ -45,24 +45,24 @@ class Scan:
         self._receipt: Receipt | None = None
 
     def __iter__(self) -> Generator[Batch, None, None]:
-        return self._parquet() if self._task.source.layout.format == "parquet" else self._text()
+        return self._parquet() if self._task.source.dialect.format == "parquet" else self._text()
 
     @property
     def receipt(self) -> Receipt:
-        """What `content.tally` needs of this task."""
+        """What `content.identify` needs of this task."""
         assert self._receipt is not None, "the scan has not reached its end"
         return self._receipt
 
     def _text(self) -> Generator[Batch, None, None]:
-        layout, blocks = self._task.source.layout, Blocks(self._task)
-        lines = 0 if self._task.start else layout.skip_lines
+        dialect, blocks = self._task.source.dialect, Blocks(self._task)
+        lines = 0 if self._task.start else dialect.skip_lines
         parse = parse_block
-        if layout.format == "jsonl":
+        if dialect.format == "jsonl":
             from flowprep._tables.json_lines import parse_json_block
 
             parse = parse_json_block
         for data, count in blocks:
-            batch = parse(data, count, lines + 1, layout, self._wanted)
+            batch = parse(data, count, lines + 1, dialect, self._wanted)
             lines += batch.lines
             yield batch
         self._receipt = Receipt(lines, blocks.digests)
@@ -90,21 +90,21 @@ def sample(source: Source, rows: int = 2000) -> pa.Table:
 
 
 def _first_batches(source: Source) -> Generator[Batch, None, None]:
-    wanted = dict.fromkeys(range(source.layout.width))
-    for task in _tasks(source, max(_SAMPLE_BLOCK_SIZE, 1024 * source.layout.width)):
+    wanted = dict.fromkeys(range(source.dialect.width))
+    for task in _tasks(source, max(_SAMPLE_BLOCK_SIZE, 1024 * source.dialect.width)):
         yield from Scan(task, wanted)
 
 
 def as_table(source: Source, batch: Batch) -> pa.Table:
     """A batch of all columns, under the source's labels."""
-    columns = [batch.columns[position] for position in range(source.layout.width)]
+    columns = [batch.columns[position] for position in range(source.dialect.width)]
     return pa.Table.from_arrays(columns, list(source.labels))
 
 
 def empty_table(source: Source) -> pa.Table:
     """A source's columns without its rows."""
-    columns = [pa.nulls(0, pa.string())] * source.layout.width
-    if source.layout.format == "parquet":
+    columns = [pa.nulls(0, pa.string())] * source.dialect.width
+    if source.dialect.format == "parquet":
         from flowprep._tables.parquet import empty_columns
 
         columns = empty_columns(source)

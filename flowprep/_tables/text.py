@@ -12,7 +12,7 @@ from flowprep._base.errors import FlowError
 from flowprep._tables import limits
 from flowprep._tables.encodings import Narrower, guess_encoding, is_wide, marked_encoding
 from flowprep._tables.errors import EmptyFileError, damaged, not_a_table
-from flowprep._tables.model import Layout, Location
+from flowprep._tables.model import Dialect, Location
 from flowprep._tables.sniff import sniff
 from flowprep._tables.streams import open_file, read_head
 
@@ -22,8 +22,10 @@ _WINDOWS, _WINDOW_BYTES = 16, 1 << 16
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
 
-def text_layout(name: str, location: Location, size: int, head: bytes, given: str | None) -> Layout:
-    """The layout of the text that begins with `head`, in the `given` encoding if any."""
+def text_dialect(
+    name: str, location: Location, size: int, head: bytes, given: str | None
+) -> Dialect:
+    """The dialect of the text that begins with `head`, in the `given` encoding if any."""
     encoding = marked_encoding(head) or given
     lines, bare_returns = _first_lines(name, location, head, encoding or "utf-8")
     start = lines.removeprefix(codecs.BOM_UTF8).lstrip()
@@ -33,9 +35,9 @@ def text_layout(name: str, location: Location, size: int, head: bytes, given: st
         is_open = lines.isascii() and location.is_plain and size > len(head)
         encoding = guess_encoding(_later_lines(name, location, size) if is_open else lines)
     if re.match(rb'\{\s*["}]|\[\s*[\[{\]]', start) or start.count(b'\n{"') > start.count(b"\n") / 2:
-        from flowprep._tables.json_lines import json_layout
+        from flowprep._tables.json_lines import json_dialect
 
-        return replace(json_layout(name, lines, encoding), bare_returns=bare_returns)
+        return replace(json_dialect(name, lines, encoding), bare_returns=bare_returns)
     return replace(sniff(name, lines, encoding), bare_returns=bare_returns)
 
 

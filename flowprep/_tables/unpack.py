@@ -18,7 +18,7 @@ from flowprep._base.workers import checkpoint
 from flowprep._tables import limits
 from flowprep._tables.content import probe_of
 from flowprep._tables.errors import EmptyFileError, NotATableError, damaged, not_a_table
-from flowprep._tables.model import Layout, Location, Source
+from flowprep._tables.model import Dialect, Location, Source
 from flowprep._tables.names import is_stray, is_table_name, printable, stem_of
 from flowprep._tables.remote import download
 from flowprep._tables.scratch import scratch_file
@@ -32,7 +32,7 @@ from flowprep._tables.streams import (
     open_zip,
     read_head,
 )
-from flowprep._tables.text import HEAD_BYTES, is_json_array, store_json_array, text_layout
+from flowprep._tables.text import HEAD_BYTES, is_json_array, store_json_array, text_dialect
 
 _STREAMED_MEMBERS = 64  # of a zip; with more, reading its directory for each costs too much
 
@@ -98,10 +98,10 @@ class Unpacker:
         elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             self._open_zip(self._seekable(entry))
         elif head.startswith(b"PAR1"):
-            from flowprep._tables.parquet import parquet_layout
+            from flowprep._tables.parquet import parquet_dialect
 
             entry = self._seekable(entry)
-            self._add(entry, parquet_layout(entry.name, entry.location.path), head)
+            self._add(entry, parquet_dialect(entry.name, entry.location.path), head)
         elif head.startswith((b"7z\xbc\xaf", b"Rar!\x1a")):
             raise FlowError(f"{entry.name} is a 7z or RAR archive. Unpack it first.")
         elif head.startswith(b"\xd0\xcf\x11\xe0") and ".xls" in entry.name.lower():
@@ -111,13 +111,13 @@ class Unpacker:
             store_json_array(entry.name, entry.location, self._encoding, path)
             entry = _at(entry, path)
             head = read_head(entry.name, entry.location, HEAD_BYTES)
-            layout = text_layout(entry.name, entry.location, entry.size, head, "utf-8")
-            self._add(entry, replace(layout, origin="JSON"), head)
+            dialect = text_dialect(entry.name, entry.location, entry.size, head, "utf-8")
+            self._add(entry, replace(dialect, origin="JSON"), head)
         else:
-            layout = text_layout(entry.name, entry.location, entry.size, head, self._encoding)
-            self._add(entry, layout, head)
+            dialect = text_dialect(entry.name, entry.location, entry.size, head, self._encoding)
+            self._add(entry, dialect, head)
 
-    def _add(self, entry: Entry, layout: Layout, head: bytes) -> None:
+    def _add(self, entry: Entry, dialect: Dialect, head: bytes) -> None:
         name, size = entry.name, max(entry.size, 1)
         source = Source(
             name,
@@ -126,7 +126,7 @@ class Unpacker:
             entry.folder,
             size,
             entry.location,
-            layout,
+            dialect,
             probe_of(head),
         )
         self._found.sources.append(source)
@@ -170,9 +170,9 @@ class Unpacker:
                 tables.append((name, path, sniff_sheet(name, head[: head.rfind(b"\n") + 1]), head))
         if not tables:
             raise EmptyFileError.of(entry.name)
-        for name, path, layout, head in tables:
+        for name, path, dialect, head in tables:
             sheet_entry = entry if len(tables) == 1 else replace(entry, name=name, named=False)
-            self._add(_at(sheet_entry, path), layout, head)
+            self._add(_at(sheet_entry, path), dialect, head)
 
     def _open_tar(self, entry: Entry) -> None:
         inner = []

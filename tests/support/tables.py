@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flowprep._tables.content import tally
+from flowprep._tables.content import identify
 from flowprep._tables.sources import open_sources
 from flowprep._tables.tasks import BLOCK_SIZE, Scan, plan
 
@@ -59,10 +59,10 @@ class Read:
 
 
 def scan_source(source, block_size=BLOCK_SIZE, wanted=None):
-    wanted = wanted or dict.fromkeys(range(source.layout.width))
+    wanted = wanted or dict.fromkeys(range(source.dialect.width))
     scans = [Scan(task, wanted) for task in plan(source, block_size)]
     batches = [list(scan) for scan in scans]
-    content, offsets = tally(source, [scan.receipt for scan in scans])
+    content, offsets = identify(source, [scan.receipt for scan in scans])
     read = Read(content=content)
     for offset, of_task in zip(offsets, batches, strict=True):
         for batch in of_task:

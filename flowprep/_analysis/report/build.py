@@ -25,7 +25,7 @@ from flowprep._base.errors import FlowError
 from flowprep._base.outputs import replacing
 from flowprep._exchange.forecasts import Forecast, open_forecast
 from flowprep._exchange.layout import Layout, warn_if_stale
-from flowprep._exchange.period import choose_slots, finished, period_name
+from flowprep._exchange.slots import choose_slots, finished, period_name
 from flowprep._flows.partition import Partition, open_partition
 from flowprep._workspace.workspace import Workspace
 
@@ -78,15 +78,15 @@ def report(
         title: The page's heading.
         overwrite: Whether an existing ``output`` may be replaced.
     """
-    store = Workspace.open(workspace)
-    path = store.root / "report.html" if output is None else Path(output).expanduser()
+    opened = Workspace.open(workspace)
+    path = opened.root / "report.html" if output is None else Path(output).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
         raise FlowError(f"{path.name}: a report is a web page. Give -o a name that ends in .html.")
     if run is not None:
-        forecast: Forecast | None = open_forecast(store, run=run, partition=partition)
+        forecast: Forecast | None = open_forecast(opened, run=run, partition=partition)
     else:
-        forecast = _latest_forecast(open_partition(store, partition))
-    flows = forecast.layout.partition if forecast else open_partition(store, partition)
+        forecast = _latest_forecast(open_partition(opened, partition))
+    flows = forecast.layout.partition if forecast else open_partition(opened, partition)
     warn_if_stale(flows)
     layout = Layout.of(flows, "regions")
     slots = choose_slots(flows, range(len(flows.times)), from_, to)

@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 
 from flowprep._analysis.report.packing import Json
-from flowprep._exchange.period import slot_time
+from flowprep._exchange.slots import slot_time
 from flowprep._flows.partition import Partition
 from flowprep._records.checks import REASONS
 

@@ -19,8 +19,8 @@ from flowprep._base.errors import FlowError
 from flowprep._exchange.forecasts import Forecast
 from flowprep._exchange.layout import Layout
 from flowprep._exchange.maps import error_sums
-from flowprep._exchange.period import period_name
 from flowprep._exchange.selection import Selection
+from flowprep._exchange.slots import period_name
 
 _MAIN_TIES = 5
 _BUSIEST_TIES = 8

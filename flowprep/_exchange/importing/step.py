@@ -14,8 +14,8 @@ from flowprep._base.clock import check_zone
 from flowprep._base.errors import FlowError
 from flowprep._base.units import parse_duration, parse_moment
 from flowprep._base.wording import label_of
-from flowprep._context.columns import Sheet
 from flowprep._context.numpy_files import check_size, load_array
+from flowprep._context.sheet import Sheet
 from flowprep._exchange.importing.arrays import read_array
 from flowprep._exchange.importing.frames import Timing, settle_gaps
 from flowprep._exchange.importing.placing import Placing, place

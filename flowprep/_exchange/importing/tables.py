@@ -13,8 +13,8 @@ from flowprep._base.clock import DAY_MS, MINUTE_MS, to_wall
 from flowprep._base.columns import codes_of, mask_of, present_in
 from flowprep._base.errors import FlowError
 from flowprep._base.wording import listing
-from flowprep._context.columns import Sheet
 from flowprep._context.numpy_files import check_size
+from flowprep._context.sheet import Sheet
 from flowprep._exchange.importing.arrays import Names, parse_channels
 from flowprep._exchange.importing.frames import Frames, Timing
 from flowprep._flows.channels import CHANNELS

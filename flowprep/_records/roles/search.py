@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from flowprep._base.errors import FlowError
 from flowprep._base.wording import and_more
 from flowprep._records.cells import Cells
-from flowprep._records.reading import FILE_NAME, TIME_ROLES, Options, Origin, Reading
+from flowprep._records.reading import FILE_NAME, TIME_ROLES, IngestOptions, Origin, Reading
 from flowprep._records.roles.fields import Field
 from flowprep._records.times import Notation, find_clock_notation, find_notation
 
@@ -43,7 +43,7 @@ class MaybeRecordsError(UnsureError, NotRecordsError):
 class Search:
     name: str  # of the first file
     fields: list[Field]
-    options: Options
+    options: IngestOptions
     files: NDArray[np.intp]  # for each row, which of `stems` it is from
     stems: list[str]
     stations: StationTable | None = None
@@ -54,7 +54,7 @@ class Search:
 
     @classmethod
     def of(
-        cls, name: str, table: pa.Table, has_header: bool, options: Options, stem: str = ""
+        cls, name: str, table: pa.Table, has_header: bool, options: IngestOptions, stem: str = ""
     ) -> Search:
         fields = [
             Field(

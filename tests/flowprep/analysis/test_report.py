@@ -32,7 +32,7 @@ def page_text(path="flowdata/report.html"):
 
 def test_a_long_period_is_summed_into_round_steps_and_says_so(cli, monkeypatch):
     monkeypatch.setattr("flowprep._analysis.report.build._FLOW_BUDGET", 24 * 20)
-    monkeypatch.setattr("flowprep._exchange.period.BLOCK_VALUES", 24 * 2 * 7)
+    monkeypatch.setattr("flowprep._exchange.slots.BLOCK_VALUES", 24 * 2 * 7)
     partition, _ = zone_city(grid=None, observed=~np.isin(np.arange(96), [7, 8, 60]))
     assert "summed per 3 h" in cli("flowprep", "report").stderr
     flows = page_data()["flows"]

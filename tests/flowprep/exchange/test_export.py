@@ -14,7 +14,7 @@ from support.partitions import make_partition
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr("flowprep._exchange.period.BLOCK_VALUES", 2_000)
+    monkeypatch.setattr("flowprep._exchange.slots.BLOCK_VALUES", 2_000)
 
 
 def export(cli, what, name, *flags):

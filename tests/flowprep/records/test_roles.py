@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flowprep import FlowError
-from flowprep._records.reading import Options
+from flowprep._records.reading import IngestOptions
 from flowprep._records.roles.find import find_reading
 from flowprep._records.roles.search import Search
 from support.record_files import make_fixes, make_taps, make_trips
@@ -65,7 +65,7 @@ def search_of(frame, layout, has_header=True):
     for name, pair in zip(names, pairs, strict=True):
         for role in pair[-1].partition(".")[0].split() if pair[-1].islower() else ():
             expected[role] = f"{expected[role]}+{name}" if role in expected else name
-    return Search.of("file.csv", table, has_header, Options(), "file"), expected
+    return Search.of("file.csv", table, has_header, IngestOptions(), "file"), expected
 
 
 TRIP_LAYOUTS = [
@@ -230,7 +230,7 @@ def test_any_table_is_read_or_refused(columns, has_header):
         {name: pa.array((cells * 4)[:4], pa.string()) for name, cells in columns.items()}
     )
     try:
-        reading = find_reading(Search.of("file.csv", table, has_header, Options()))
+        reading = find_reading(Search.of("file.csv", table, has_header, IngestOptions()))
     except FlowError as refusal:
         assert "--" in str(refusal)
     else:

@@ -132,16 +132,16 @@ def test_any_bytes_are_refused_or_accounted_for(tmp_path_factory, junk, below_ro
         return
     read = scan_source(source)
     assert scan_source(source, size) == read
-    if source.layout.encoding.startswith("utf-16"):
+    if source.dialect.encoding.startswith("utf-16"):
         return
     seen = [(row, text) for row, _, text in read.malformed]
     seen += zip(read.numbers, read.texts, strict=True)
     covered = [row + extra for row, text in seen for extra in range(text.count("\n") + 1)]
     assert len(covered) == len(set(covered))
     lines = data.split(b"\n")
-    header = {cell.strip('# "') for cell in source.layout.header or ()}
-    for number in set(range(source.layout.skip_lines + 1, len(lines) + 1)) - set(covered):
-        left = lines[number - 1].decode(source.layout.encoding, "replace")
+    header = {cell.strip('# "') for cell in source.dialect.header or ()}
+    for number in set(range(source.dialect.skip_lines + 1, len(lines) + 1)) - set(covered):
+        left = lines[number - 1].decode(source.dialect.encoding, "replace")
         for name in sorted(header, key=len, reverse=True):
             left = left.replace(name, "")
         assert not left.strip(',;\t "\r\0#'), f"line {number} was lost"

@@ -37,7 +37,7 @@ SAVED = {
 @pytest.mark.parametrize("way", SAVED)
 def test_a_file_saved_another_way_gives_the_same_rows(files, way):
     source = files.source(SAVED[way])
-    assert source.layout.header == tuple(HEADER)
+    assert source.dialect.header == tuple(HEADER)
     for block_size in (150, 1 << 20):
         read = scan_source(source, block_size)
         assert (read.rows, read.malformed) == (ROWS, [])
@@ -117,7 +117,7 @@ def test_decimal_commas(files, header, delimiter):
 )
 def test_header_and_delimiter(files, text, header, first):
     source = files.source(text)
-    assert source.layout.header == header
+    assert source.dialect.header == header
     assert [column[0].as_py() for column in sample(source).columns] == first
 
 
@@ -142,5 +142,5 @@ def test_a_header_that_fits_no_row_is_refused(files):
 def test_real_files(files, real_data, name, has_header, width, rows, malformed):
     (source,) = files.open(real_data / name)
     read = scan_source(source, 200_000, {0: None})
-    assert (source.layout.header is not None, source.layout.width) == (has_header, width)
+    assert (source.dialect.header is not None, source.dialect.width) == (has_header, width)
     assert (len(read.rows), len(read.malformed)) == (rows, malformed)

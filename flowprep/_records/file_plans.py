@@ -15,7 +15,7 @@ from flowprep._base.columns import as_text, is_text
 from flowprep._records.cells import Cells
 from flowprep._records.day_order import Votes
 from flowprep._records.numbers import find_decimal
-from flowprep._records.reading import TIME_ROLES, Options, Reading
+from flowprep._records.reading import TIME_ROLES, IngestOptions, Reading
 from flowprep._records.roles.search import find_notations
 from flowprep._tables import tasks
 from flowprep._tables.model import Source, Task
@@ -54,7 +54,7 @@ def by_layout(sources: Sequence[Source]) -> tuple[list[Alike], list[Source]]:
         if not len(top):
             empty.append(source)
             continue
-        header = source.layout.header
+        header = source.dialect.header
         looks = map(is_text, top.schema.types) if header else map(_usual_look, top.columns)
         alike = layouts.setdefault((header, tuple(looks)), Alike())
         alike.sources.append(source)
@@ -64,7 +64,7 @@ def by_layout(sources: Sequence[Source]) -> tuple[list[Alike], list[Source]]:
     return list(layouts.values()), empty
 
 
-def plan_files(alike: Alike, shared: Reading, options: Options) -> list[FilePlan]:
+def plan_files(alike: Alike, shared: Reading, options: IngestOptions) -> list[FilePlan]:
     """Each file's plan. Thousands of small files that spell their times alike share the work."""
     times = [
         p for role in TIME_ROLES if role in shared.origins for p in shared.origins[role].positions
@@ -73,7 +73,7 @@ def plan_files(alike: Alike, shared: Reading, options: Options) -> list[FilePlan
     plans = []
     for source, top in zip(alike.sources, alike.tops, strict=True):
         shapes = [re.sub(r"\d", "0", as_text(top.column(p))[0].as_py() or "") for p in times]
-        key = (source.layout, *shapes)
+        key = (source.dialect, *shapes)
         if (model := known.get(key)) is None:
             model = _plan(source, shared, options)
             if all(shapes) and not model.votes.counts and "duration" not in shared.origins:
@@ -84,7 +84,7 @@ def plan_files(alike: Alike, shared: Reading, options: Options) -> list[FilePlan
     return plans
 
 
-def count_votes(plan: FilePlan, options: Options, shares: Sequence[Task]) -> Votes:
+def count_votes(plan: FilePlan, options: IngestOptions, shares: Sequence[Task]) -> Votes:
     """What the dates in these tasks show, up to the first batch that settles their order."""
     roles = [role for role in TIME_ROLES if role in plan.reading.origins]
     wanted = dict.fromkeys(p for role in roles for p in plan.reading.origins[role].positions)
@@ -111,7 +111,7 @@ def _usual_look(column: pa.ChunkedArray) -> Hashable:
     return None if is_odd else looks.most_common(1)[0][0]
 
 
-def _plan(source: Source, shared: Reading, options: Options) -> FilePlan:
+def _plan(source: Source, shared: Reading, options: IngestOptions) -> FilePlan:
     """A layout's reading, with the spellings of this one file."""
     top = tasks.sample(source, 300)
     reading = replace(shared, stem=source.stem)
@@ -119,7 +119,7 @@ def _plan(source: Source, shared: Reading, options: Options) -> FilePlan:
         p: top.column(p).combine_chunks() for o in reading.origins.values() for p in o.positions
     }
     reading.notations = find_notations(reading, columns.__getitem__)
-    reading.decimal = "," if source.layout.decimal_comma else None
+    reading.decimal = "," if source.dialect.decimal_comma else None
     if "duration" in reading.origins and reading.decimal is None:
         durations = columns[reading.origins["duration"].positions[0]]
         reading.decimal = find_decimal(durations, mostly_whole=reading.duration_unit in ("s", "ms"))
@@ -129,7 +129,7 @@ def _plan(source: Source, shared: Reading, options: Options) -> FilePlan:
             kinds = []
             if role in TIME_ROLES and position == origin.parts[0]:
                 kinds = [pa.int64()] if reading.notations[position] else _TIME_TYPES
-            elif role[-3:] in ("lon", "lat") and not source.layout.decimal_comma:
+            elif role[-3:] in ("lon", "lat") and not source.dialect.decimal_comma:
                 kinds = [pa.float64()]
             kind = _first_fit(columns[position], kinds)
             wanted[position] = kind if wanted.get(position, kind) == kind else None
@@ -152,7 +152,7 @@ def _votes(cells: Cells) -> Votes:
     return cells.votes
 
 
-def choose_first_orders(plans: list[FilePlan], options: Options) -> None:
+def choose_first_orders(plans: list[FilePlan], options: IngestOptions) -> None:
     """Choose the order of day and month to try first. All of a file's dates have the last word."""
     last_seen = None
     for plan in plans:

@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from flowprep._base.errors import FlowError
 from flowprep._base.wording import and_more, listing
+from flowprep._records.file_plans import Alike, FilePlan, by_layout, choose_first_orders, plan_files
 from flowprep._records.geography import Centre, check_places
-from flowprep._records.plans import Alike, FilePlan, by_layout, choose_first_orders, plan_files
-from flowprep._records.reading import ROLES, TIME_ROLES, Options
+from flowprep._records.reading import ROLES, TIME_ROLES, IngestOptions
 from flowprep._records.roles.find import find_reading
 from flowprep._records.roles.named import assign_named, no_such_column
 from flowprep._records.roles.search import NotRecordsError, Search, UnsureError
@@ -32,16 +32,19 @@ Headers = set[tuple[str, ...] | None]
 
 
 @dataclass
-class Survey:
-    plans: list[FilePlan] = field(default_factory=list)
+class IngestPlan:
+    files: list[FilePlan] = field(default_factory=list)
     centre: Centre | None = None
     place_ids: dict[str, None] = field(default_factory=dict)  # some of those in the records
     passed_over: list[str] = field(default_factory=list)
 
 
-def survey(
-    sources: Sequence[Source], options: Options, stations: StationTable | None, others: Headers
-) -> Survey:
+def plan_ingest(
+    sources: Sequence[Source],
+    options: IngestOptions,
+    stations: StationTable | None,
+    others: Headers,
+) -> IngestPlan:
     """Find each source's reading. Files that are laid out alike pool their evidence.
 
     `others` are the headers of the files that were given too, but are ingested already.
@@ -51,25 +54,25 @@ def survey(
         raise FlowError(f"{empty[0].name} has no rows below its header. Check the file.")
     for source in empty:
         log.warning(f"{source.name} has no rows below its header.")
-    result = Survey()
+    result = IngestPlan()
     for alike, search in _find_readings(layouts, options, stations, others):
         _note_places(result, search)
         more = and_more(len(alike.sources) - 1)
         for warning in search.reading.warnings:
             log.warning(f"{search.name}{more}: {warning}")
-        result.plans += plan_files(alike, search.reading, options)
+        result.files += plan_files(alike, search.reading, options)
     position = {id(source): number for number, source in enumerate(sources)}
-    result.plans.sort(key=lambda plan: position[id(plan.source)])
-    planned = {id(plan.source) for plan in result.plans} | set(map(id, empty))
+    result.files.sort(key=lambda plan: position[id(plan.source)])
+    planned = {id(plan.source) for plan in result.files} | set(map(id, empty))
     result.passed_over = [source.name for source in sources if id(source) not in planned]
     if strays := result.passed_over:
         log.warning(f"Passed over tables that seem to hold no records: {listing(strays, 8)}.")
-    choose_first_orders(result.plans, options)
+    choose_first_orders(result.files, options)
     return result
 
 
 def _find_readings(
-    layouts: list[Alike], options: Options, stations: StationTable | None, others: Headers
+    layouts: list[Alike], options: IngestOptions, stations: StationTable | None, others: Headers
 ) -> list[tuple[Alike, Search]]:
     """The layouts that hold records. A stray table in a folder or an archive is left out."""
     searches = [_search(alike.sources, options, stations, _SAMPLE_ROWS[0]) for alike in layouts]
@@ -96,12 +99,12 @@ def _find_readings(
             raise refusal
     if not sure and others:
         # Those others were records. These are too only if they are laid out like them.
-        return [pair for pair in found if pair[0].sources[0].layout.header in others]
+        return [pair for pair in found if pair[0].sources[0].dialect.header in others]
     return sure or found
 
 
 def _search(
-    alike: list[Source], options: Options, stations: StationTable | None, rows: int
+    alike: list[Source], options: IngestOptions, stations: StationTable | None, rows: int
 ) -> Search:
     pooled = alike[:: len(alike) // _POOLED_FILES + 1]
     samples = [tasks.sample(source, max(rows // len(pooled), _SAMPLE_ROWS[0])) for source in pooled]
@@ -109,7 +112,7 @@ def _search(
         table = pa.concat_tables(samples, promote_options="permissive")
     except pa.ArrowException:
         table, samples = samples[0], samples[:1]
-    search = Search.of(alike[0].name, table, alike[0].layout.header is not None, options)
+    search = Search.of(alike[0].name, table, alike[0].dialect.header is not None, options)
     search.files = np.repeat(np.arange(len(samples)), [len(sample) for sample in samples])
     search.stems, search.stations = [source.stem for source in pooled[: len(samples)]], stations
     return search
@@ -126,7 +129,7 @@ def _completed(search: Search, alike: list[Source]) -> Search:
     return search
 
 
-def _note_places(result: Survey, search: Search) -> None:
+def _note_places(result: IngestPlan, search: Search) -> None:
     cells = search.cells()
     if search.has("path") or any(map(search.has, ("start_lon", "lon", "end_lon", "station_lon"))):
         prefixes = ("start_", "", "end_", "station_")
