@@ -1,7 +1,5 @@
 """The spatial autocorrelation of observed flows, and of a forecast, over a period."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The figures of `flowprep lisa`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np

@@ -41,7 +41,7 @@ _FILES = (*FIGURES, _LAYER, _TABLE)
 
 @dataclass(frozen=True)
 class Lisa:
-    """The result of :func:`lisa`. A figure that is not defined, as without a forecast, is None.
+    """The result of `lisa`. A figure that is not defined, as without a forecast, is None.
 
     Attributes:
         moran_truth: Moran's I of the observed flows, as a mean over the slots.
@@ -59,7 +59,7 @@ class Lisa:
     _details: dict[str, Any] = field(repr=False)
 
     def summary(self) -> dict[str, Any]:
-        """The object that ``--json`` prints."""
+        """What `--json` prints."""
         return {
             "moran_truth": self.moran_truth,
             "moran_pred": self.moran_pred,
@@ -97,12 +97,12 @@ def lisa(
         at: Describe the one slot that holds this time.
         from_: The start of the period, included.
         to: The end of the period, not included.
-        channel: ``inflow`` (the default) or ``outflow``.
-        on: ``raster`` or ``regions``. By default as the forecast lies, else the raster if any.
+        channel: `inflow` (the default) or `outflow`.
+        on: `raster` or `regions`. By default as the forecast lies, else the raster if any.
         permutations: How many to draw. By default enough for a lone cluster to be found.
         seed: The seed of the permutations.
-        output: The folder for figures and tables. By default ``lisa`` in the workspace.
-        overwrite: Whether earlier results in ``output`` may be replaced.
+        output: The folder for figures and tables. By default `lisa` in the workspace.
+        overwrite: Whether earlier results in `output` may be replaced.
     """
     opened = Workspace.open(workspace)
     folder = opened.root / "lisa" if output is None else Path(output).expanduser()
@@ -123,8 +123,7 @@ def lisa(
         slots = _one_slot(flows, slots, at)
     elif forecast is not None and (ended := finished(flows, slots)) != slots:
         log.info(
-            "The records stop early, so slots from %s on are left out.",
-            slot_time(flows, ended.stop),
+            f"The records stop early, so slots from {slot_time(flows, ended.stop)} on are left out."
         )
         slots = ended
     channel = _channel(flows, channel)
@@ -198,12 +197,8 @@ def _permutations(given: int | None, layout: Layout) -> int:
     if given is not None and together > 1:
         outcome = f"fewer than {together:,} cannot" if together <= units else "none can"
         log.warning(
-            "With %s permutations, of %s %ss %s pass the false discovery rate. "
-            "Leave --permutations off to draw enough.",
-            f"{permutations:,}",
-            f"{units:,}",
-            layout.noun,
-            outcome,
+            f"With {permutations:,} permutations, of {units:,} {layout.noun}s {outcome} pass the "
+            "false discovery rate. Leave --permutations off to draw enough."
         )
     return permutations
 
@@ -214,10 +209,10 @@ def _warn_of_constant_fields(found: Autocorrelation) -> None:
             continue
         what = f"The {name} {found.channel} is constant, the same in every {found.layout.noun},"
         if pattern.moran is None:
-            log.warning("%s so it has no Moran's I and no clusters.", what)
+            log.warning(f"{what} so it has no Moran's I and no clusters.")
         else:
             share = f"{pattern.constant_slots:,} of {found.observed_slots:,}"
-            log.info("%s in %s slots. These have no Moran's I, and are left out.", what, share)
+            log.info(f"{what} in {share} slots. These have no Moran's I, and are left out.")
 
 
 def _table(found: Autocorrelation) -> geopandas.GeoDataFrame:

@@ -1,7 +1,5 @@
 """Drawing one value for each region or cell on matplotlib axes."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What pictures and the report share of a map: its shapes, its extent and its colours."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Moran's I, global and local, as esda defines it, for one field or for many slots at once."""
 
-from __future__ import annotations
-
 import warnings
 from dataclasses import dataclass
 

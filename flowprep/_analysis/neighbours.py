@@ -1,7 +1,5 @@
 """Who neighbours whom, for spatial statistics."""
 
-from __future__ import annotations
-
 import logging
 
 from scipy import sparse
@@ -54,7 +52,7 @@ def _graph(layout: Layout) -> tuple[sparse.csr_array | None, str]:
         bridged = partition.graph("contiguity")
         if bridged is None or queen.sparse.nnz >= _ENOUGH_SHARED * bridged.nnz:
             return queen.sparse, "queen"
-        log.info("Many adjacent %ss share no vertex, so hairline gaps are bridged.", layout.noun)
+        log.info(f"Many adjacent {layout.noun}s share no vertex, so hairline gaps are bridged.")
         return bridged, "touching"
     if partition.regions.geometry is None:
         return partition.graph("links"), "linked"

@@ -5,8 +5,6 @@ clusters among the empty cells. Here a tie counts against the cluster. And becau
 the same number of neighbours share their draws, a million permutations take about a second.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

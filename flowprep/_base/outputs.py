@@ -1,7 +1,5 @@
 """Files that are whole or absent. One that the user names is never replaced unasked."""
 
-from __future__ import annotations
-
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -59,7 +57,7 @@ def replacing_files(folder: Path, names: Sequence[str], overwrite: bool) -> Iter
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
-    """Yield a draft that becomes ``path``, so a task that runs twice never shows half a file."""
+    """Yield a draft that becomes `path`, so a task that runs twice never shows half a file."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid4().hex}")
     yield draft

@@ -73,7 +73,7 @@ def _families_for(characters: set[str]) -> list[str]:
             missing -= found
     if missing:
         log.warning(
-            "No installed font has %s, so the picture shows boxes. Install the Noto fonts.",
-            "".join(map(chr, sorted(missing)[:8])),
+            f"No installed font has {''.join(map(chr, sorted(missing)[:8]))}, so the picture shows "
+            "boxes. Install the Noto fonts."
         )
     return families

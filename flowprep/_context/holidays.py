@@ -38,7 +38,7 @@ def read_holidays(
         label, dates = sheet.label, _of_sheet(sheet, dayfirst)
     within = int(np.isin(days, dates).sum())
     if not within:
-        log.warning("%s has no holiday from %s to %s.", label, days[0], days[-1])
+        log.warning(f"{label} has no holiday from {days[0]} to {days[-1]}.")
     table = pa.table({"date": pa.array(np.unique(dates))})
     return Addition("holidays", table, {}, {"days_in_period": within})
 

@@ -127,7 +127,7 @@ def _of_edge_list(sheet: Sheet, origin: str, destination: str, regions: Regions)
     others = [name for name in sheet.names if name not in (origin, destination)]
     column = sheet.find(*_WEIGHTS) if sheet.has_header else next(iter(others), None)
     if column is None and others:
-        log.info("%s has no column `weight`, so every link weighs 1.", sheet.label)
+        log.info(f"{sheet.label} has no column `weight`, so every link weighs 1.")
     weight = np.ones(rows) if column is None else parse_numbers(sheet.text(column)).values
     return ends[:rows], ends[rows:], weight
 

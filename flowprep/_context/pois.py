@@ -1,7 +1,5 @@
 """Points of interest, counted by category per region."""
 
-from __future__ import annotations
-
 import logging
 import zipfile
 from pathlib import Path
@@ -57,7 +55,7 @@ def read_pois(
             "-74.05, or name their system with --crs if they are projected."
         )
     if not usable.all():
-        log.warning("%s: left out %d rows without a usable place.", label, (~usable).sum())
+        log.warning(f"{label}: left out {(~usable).sum():,} rows without a usable place.")
     categories = pa.array(_categories(attributes[usable], category, label), pa.string())
     table = pa.table({"lon": lon[usable], "lat": lat[usable], "category": categories})
     counted = len(np.unique(_pairs(table, regions, radius)[0]))
@@ -141,9 +139,9 @@ def _categories(attributes: pd.DataFrame, given: str | None, label: str) -> list
     if given is not None:
         column: str | None = column_named(names, given, label, "--poi-category")
     elif column := find_name(names, _CATEGORIES):
-        log.info("%s: categories are in %s. --poi-category changes that.", label, column)
+        log.info(f"{label}: categories are in {column}. --poi-category changes that.")
     if column is None:
-        log.warning("%s: all points count as one kind. Name a column with --poi-category.", label)
+        log.warning(f"{label}: all points count as one kind. Name a column with --poi-category.")
         return ["all"] * len(attributes)
     text = attributes.iloc[:, names.index(column)].astype("string").str.strip().str.normalize("NFC")
     text = text.fillna("").replace("", OTHER)
@@ -151,11 +149,8 @@ def _categories(attributes: pd.DataFrame, given: str | None, label: str) -> list
     if len(sizes) > MAX_CATEGORIES:
         common = sizes.index[: MAX_CATEGORIES - 1]
         log.warning(
-            "%s has %d categories. All but the %d largest count as `%s`.",
-            label,
-            len(sizes),
-            len(common),
-            OTHER,
+            f"{label} has {len(sizes):,} categories. All but the {len(common):,} largest count as "
+            f"`{OTHER}`."
         )
         text = text.where(text.isin(common), OTHER)
     return list(text)

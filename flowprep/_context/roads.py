@@ -1,7 +1,5 @@
 """Roads, and STOD-Net's static graph of how they connect regions (its eq. 7 and 8)."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
 from typing import Any
@@ -52,7 +50,7 @@ def read_roads(
         kept &= of_classes(found, classes, label)
     elif found is not None and (other := kept & np.isin(found, NOT_ROADS)).any():
         kinds = listing(np.unique(found[other]), 10)
-        log.info("%s: left out %d lines (%s). --road-class chooses.", label, other.sum(), kinds)
+        log.info(f"{label}: left out {other.sum():,} lines ({kinds}). --road-class chooses.")
         kept &= ~other
     names = [""] * len(kept) if found is None else without_link(found).tolist()
     rank = np.array([RANKS.get(name, OTHER_RANK) for name in names], np.int8)

@@ -42,7 +42,7 @@ def read_weather(
     moments = sheet.moments(time_column, "--weather-time", dayfirst)
     rows = np.flatnonzero(~np.isnat(moments.values))
     if blank := len(moments.values) - len(rows):
-        log.warning("%s: left out %d rows without a time.", sheet.label, blank)
+        log.warning(f"{sheet.label}: left out {blank:,} rows without a time.")
     rows = rows[np.argsort(moments.values[rows], kind="stable")]
     step = _step_seconds(moments.values[rows], sheet.label)
     stamps = _local_stamps(moments, rows, step, timezone, sheet.label)
@@ -131,7 +131,7 @@ def _one_row_per_time(table: pa.Table, stamps: Datetimes, step: int, label: str)
                 f"{stamps[repeats[0]].astype('datetime64[D]')}). Keep one row a day, or name "
                 "the date and time columns with --weather-time DATE+TIME."
             )
-        log.warning("%s: %d rows repeat a time. Kept the first of each.", label, len(repeats))
+        log.warning(f"{label}: {len(repeats):,} rows repeat a time. Kept the first of each.")
     return table.take(first)
 
 
@@ -146,13 +146,11 @@ def _check_overlap(
         )
     if covered < len(times):
         log.warning(
-            "%s covers %s of the partition's %s slots. The others are marked as missing.",
-            label,
-            f"{covered:,}",
-            f"{len(times):,}",
+            f"{label} covers {covered:,} of the partition's {len(times):,} slots. The others are "
+            "marked as missing."
         )
     if gappy := [name for name, n in zip(names, present.sum(axis=0), strict=True) if n < covered]:
-        log.info("%s: gaps in %s are marked as missing.", label, listing(gappy, 10))
+        log.info(f"{label}: gaps in {listing(gappy, 10)} are marked as missing.")
     return covered
 
 

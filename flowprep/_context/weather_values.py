@@ -49,11 +49,8 @@ def read_factor(text: pa.Array, name: str, label: str) -> pa.Array | None:
     if unread.any():
         example = text[int(unread.argmax())].as_py()
         log.warning(
-            "%s, column %s: %d values such as %r are not numbers, and are marked as missing.",
-            label,
-            name,
-            unread.sum(),
-            example,
+            f"{label}, column {name}: {unread.sum():,} values such as {example!r} are not numbers, "
+            "and are marked as missing."
         )
     values[trace] = TRACE
     values[_sentinels(values, name)] = np.nan
@@ -73,11 +70,8 @@ def _categories(text: pa.Array, name: str, label: str) -> pa.Array | None:
     count = len(text.drop_null().unique())
     if count > MAX_CATEGORIES:
         log.warning(
-            "%s: left out column %s, which has %d different texts. A factor may have %d.",
-            label,
-            name,
-            count,
-            MAX_CATEGORIES,
+            f"{label}: left out column {name}, which has {count:,} different texts. A factor may "
+            f"have {MAX_CATEGORIES:,}."
         )
         return None
     return text

@@ -42,8 +42,6 @@ def write_deepst(selection: Selection, path: Path) -> None:
             dropped += values[~observed[place], 1].sum()
     if missing := len(observed) - len(times):
         log.info(
-            "Slots that were not observed (%s) are left out, as DeepST marks gaps. "
-            "They hold an outflow of %s.",
-            f"{missing:,}",
-            f"{dropped:,.0f}",
+            f"Slots that were not observed ({missing:,}) are left out, as DeepST marks gaps. They "
+            f"hold an outflow of {dropped:,.0f}."
         )

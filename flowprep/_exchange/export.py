@@ -1,7 +1,5 @@
 """`flowprep export`: results in the formats of other tools, chosen by the file's ending."""
 
-from __future__ import annotations
-
 import pkgutil
 from dataclasses import dataclass
 from datetime import date
@@ -65,7 +63,7 @@ class Export:
     slot_minutes: int
 
     def summary(self) -> dict[str, Any]:
-        """The object that ``--json`` prints."""
+        """What `--json` prints."""
         return vars(self) | {"output": str(self.output)}
 
 
@@ -85,16 +83,16 @@ def export(
     """Write part of a workspace to a file, in the format that its ending names.
 
     Args:
-        what: ``flows``, ``od``, ``raster``, ``regions``, ``members``, ``forecast`` or
-            ``libcity``.
-        output: The file to write, or for ``libcity`` the folder.
+        what: `flows`, `od`, `raster`, `regions`, `members`, `forecast` or
+            `libcity`.
+        output: The file to write, or for `libcity` the folder.
         workspace: The workspace folder.
         partition: The partition to export, if not the current one.
         run: The run whose forecast to export, if not the current one.
         from_: The start of the period, included.
         to: The end of the period, not included.
-        hours: For OD, the hours of each day to keep, such as ``07:00-09:00``.
-        on: ``regions`` or ``raster``: whether values are given by region or by cell.
+        hours: For OD, the hours of each day to keep, such as `07:00-09:00`.
+        on: `regions` or `raster`: whether values are given by region or by cell.
         overwrite: Whether an existing output may be replaced.
     """
     path = Path(output).expanduser()

@@ -1,7 +1,5 @@
 """A forecast array, from a run or from another tool, matched to a partition's slots."""
 
-from __future__ import annotations
-
 import json
 import logging
 import zipfile
@@ -194,10 +192,8 @@ def _match_slots(
     start = start or about.get("start")
     if start is None:
         log.info(
-            "%s is matched to the last %s slots, %s. If it starts elsewhere, give --start.",
-            name,
-            f"{count:,}",
-            span(partition, every[-count:]),
+            f"{name} is matched to the last {count:,} slots, {span(partition, every[-count:])}. If "
+            "it starts elsewhere, give --start."
         )
         return every[-count:]
     first = slot_position(partition, start, "--start")

@@ -1,7 +1,5 @@
 """Where values lie: on a partition's regions, or on the cells of its raster."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -81,9 +79,8 @@ class Layout:
 def warn_if_stale(partition: Partition) -> None:
     if partition.stale:
         log.warning(
-            "Partition %s is stale: records were ingested after it was counted. "
-            "`flowprep partition --update` counts them.",
-            partition.name,
+            f"Partition {partition.name} is stale: records were ingested after it was counted. "
+            "`flowprep partition --update` counts them."
         )
 
 

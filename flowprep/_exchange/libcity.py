@@ -1,7 +1,5 @@
 """A partition as LibCity's atomic files: a folder named for the data set."""
 
-from __future__ import annotations
-
 import json
 import logging
 from pathlib import Path
@@ -65,9 +63,9 @@ def write_libcity(selection: Selection, folder: Path) -> None:
     (folder / "config.json").write_text(json.dumps(blocks, indent=2), encoding="utf-8")
     if missing := int((~selection.observed).sum()):
         log.warning(
-            "LibCity has no mark for gaps, so it will learn from the %s slots that were not "
-            "observed. The .ext file flags them. --from and --to choose a period without them.",
-            f"{missing:,}",
+            f"LibCity has no mark for gaps, so it will learn from the {missing:,} slots that were "
+            "not observed. The .ext file flags them. --from and --to choose a period without "
+            "them."
         )
 
 

@@ -1,7 +1,5 @@
 """Regions for a GIS: bare, with their flows, or with a forecast's errors."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The trips of an export's period and hours, by departure slot."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 

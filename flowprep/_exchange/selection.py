@@ -1,7 +1,5 @@
 """What an export's flags select."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any

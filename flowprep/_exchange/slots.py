@@ -1,7 +1,5 @@
 """Choosing slots by time, and walking over them in blocks that keep memory flat."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from datetime import date
 

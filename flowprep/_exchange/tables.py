@@ -1,7 +1,5 @@
 """Flows, OD and forecasts as long tables (.parquet, .csv), written block by block."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from pathlib import Path
 

@@ -1,6 +1,4 @@
-"""``flowprep partition``: from stored records to regions, flows, OD and a raster."""
-
-from __future__ import annotations
+"""`flowprep partition`: from stored records to regions, flows, OD and a raster."""
 
 import pkgutil
 from collections.abc import Sequence
@@ -76,8 +74,8 @@ def partition(
 ) -> Partition:
     """Count the workspace's records by region and slot, and make that the current partition.
 
-    The arguments are the flags of ``flowprep partition``, with ``from_`` for ``--from``. ``zones``
-    and ``roads`` are paths or GeoDataFrames.
+    The arguments are the flags of `flowprep partition`, with `from_` for `--from`. `zones`
+    and `roads` are paths or GeoDataFrames.
     """
     options = SchemeOptions(
         grid=None if grid is None else parse_grid(grid),

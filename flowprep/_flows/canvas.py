@@ -3,8 +3,6 @@
 It is drawn with Pillow, since importing Matplotlib takes longer than counting five million trips.
 """
 
-from __future__ import annotations
-
 import math
 from itertools import pairwise
 from pathlib import Path
@@ -36,7 +34,7 @@ _GREYS = [(round(grey),) * 3 for grey in np.linspace(20, 255, _PAPER - _INK + 1)
 
 
 class Canvas:
-    """Shows ``values`` in classes of colour over ``bounds``, or over a grid that has no place."""
+    """Shows `values` in classes of colour over `bounds`, or over a grid that has no place."""
 
     def __init__(self, values: Floats, bounds: Bounds, *, placed: bool = True) -> None:
         self._breaks = _breaks(values)

@@ -1,7 +1,5 @@
 """Choosing and removing the partitions of a workspace."""
 
-from __future__ import annotations
-
 import logging
 from pathlib import Path
 

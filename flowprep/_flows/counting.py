@@ -82,7 +82,7 @@ def chunk_length(survey: Survey, frame: Frame) -> int:
 
 
 def key_records(survey: Survey, frame: Frame, folder: Path) -> Keyed:
-    """The first pass. It leaves its spills in ``folder``, for ``write_flows``."""
+    """The first pass. It leaves its spills in `folder`, for `write_flows`."""
     task = partial(_spill, survey.rule, frame, chunk_length(survey, frame), folder / "spill")
     keyed = _sum_over_parts(survey, task, "Locating records")
     return replace(keyed, unassigned=+keyed.unassigned)
@@ -104,7 +104,7 @@ def write_flows(survey: Survey, frame: Frame, keyed: Keyed, folder: Path) -> tup
 
 
 def moves_between(survey: Survey, regions: Regions, until: datetime | None = None) -> csr_array:
-    """Moves (origins, destinations) in the period, of those slots that had ended by ``until``."""
+    """Moves (origins, destinations) in the period, of those slots that had ended by `until`."""
     frame = survey.frame(regions)
     if until is not None:
         slots = (millis(until) - frame.period.start) // frame.period.slot_ms
@@ -185,7 +185,7 @@ def _write_run(
 def _write_chunks(
     ends: list[tuple[int, Array, Array]], regions: int, chunk: int, folder: Path, run: range
 ) -> tuple[Array, Array]:
-    """Each of ``ends`` is a channel, distinct keys in order, and their counts."""
+    """Each of `ends` is a channel, distinct keys in order, and their counts."""
     by_region = np.zeros((2, regions), np.int64)
     by_slot = np.zeros((2, len(run) * chunk), np.int64)
     places = []

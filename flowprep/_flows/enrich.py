@@ -1,7 +1,5 @@
 """The step that adds weather, holidays, points of interest, roads and links to a workspace."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass
@@ -24,13 +22,13 @@ POI_RADIUS = "500m"
 
 @dataclass(frozen=True)
 class Enriched:
-    """What ``enrich`` added, with figures for the partition that it was checked against."""
+    """What `enrich` added, with figures for the partition that it was checked against."""
 
     partition: str
     added: dict[str, dict[str, Any]]
 
     def summary(self) -> dict[str, Any]:
-        """What ``flowprep enrich --json`` prints."""
+        """What `--json` prints."""
         return {"partition": self.partition, **deepcopy(self.added)}
 
 
@@ -58,9 +56,9 @@ def enrich(
 ) -> Enriched:
     """Add context for the models. Each kind replaces what the workspace had of that kind.
 
-    The arguments are the flags of ``flowprep enrich``. A table or a layer is a path, a DataFrame
-    or a GeoDataFrame; ``holidays`` may be a list of dates, and ``links`` a dense or sparse matrix.
-    Everything is checked against ``partition`` (by default the current one) before any of it is
+    The arguments are the flags of `flowprep enrich`. A table or a layer is a path, a DataFrame
+    or a GeoDataFrame; `holidays` may be a list of dates, and `links` a dense or sparse matrix.
+    Everything is checked against `partition` (by default the current one) before any of it is
     stored. Links belong to that partition's regions; the rest serves every partition.
     """
     sources = {

@@ -34,7 +34,7 @@ class Histogram:
         return Histogram(bins, np.bincount(index, np.concatenate([self.counts, other.counts])))
 
     def core(self, tail: float) -> tuple[int, int]:
-        """The first and last bin once a share ``tail`` is cut from each side."""
+        """The first and last bin once a share `tail` is cut from each side."""
         below = np.cumsum(self.counts)
         first = np.searchsorted(below, tail * below[-1], "right")
         return int(self.bins[first]), int(self.bins[np.searchsorted(below, (1 - tail) * below[-1])])

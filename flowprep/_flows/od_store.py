@@ -1,7 +1,5 @@
 """Sparse OD on disk: Parquet files that each hold a run of departure slots, in order."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -22,7 +20,7 @@ OD_SCHEMA = pa.schema(
 
 
 def write_od(folder: Path, first_slot: int, columns: Mapping[str, Array]) -> None:
-    """Write the rows that depart from ``first_slot`` up to the next file's first slot."""
+    """Write the rows that depart from `first_slot` up to the next file's first slot."""
     arrays = [to_arrow(np.asarray(columns[name], np.int32)) for name in OD_SCHEMA.names]
     table = pa.Table.from_arrays(arrays, schema=OD_SCHEMA)
     with whole_file(folder / OD / f"{first_slot:08d}.parquet") as draft:
@@ -38,7 +36,7 @@ def write_od(folder: Path, first_slot: int, columns: Mapping[str, Array]) -> Non
 
 
 def read_od(folder: Path, start: int, stop: int) -> Iterator[pa.Table]:
-    """The rows that depart in slots ``start`` to ``stop``, a file at a time."""
+    """The rows that depart in slots `start` to `stop`, a file at a time."""
     paths = sorted((folder / OD).glob("[0-9]*.parquet"))
     firsts = [int(path.stem) for path in paths]
     for path, first, end in zip(paths, firsts, [*firsts[1:], stop], strict=False):

@@ -44,7 +44,7 @@ def open_partition(
 
 
 def existing_name(manifest: Manifest, name: str | None) -> str:
-    """``name``, or else the current partition's, if there is such a partition."""
+    """`name`, or else the current partition's, if there is such a partition."""
     names = list(manifest["partitions"])
     if not names:
         first = "" if manifest["records"] else "`flowprep ingest FILE` and then "
@@ -56,10 +56,10 @@ def existing_name(manifest: Manifest, name: str | None) -> str:
 
 
 class Partition:
-    """Flows by slot and region. Get one from ``partition`` or ``open_partition``.
+    """Flows by slot and region. Get one from `partition` or `open_partition`.
 
-    Arrays are read from disk on demand. Channel 0 is inflow and channel 1 is outflow. ``start``
-    and ``stop`` are slot numbers, read as in a slice.
+    Arrays are read from disk on demand. Channel 0 is inflow and channel 1 is outflow. `start`
+    and `stop` are slot numbers, read as in a slice.
 
     Attributes:
         workspace: The workspace that holds it.
@@ -166,8 +166,8 @@ class Partition:
     def od_table(self, start: int = 0, stop: int | None = None) -> pa.Table:
         """The moves that depart in these slots, summed, in order of departure.
 
-        The columns are the slot numbers ``depart`` and ``arrive``, the region numbers ``origin``
-        and ``destination``, and ``trips``. It is empty where there is no OD.
+        The columns are the slot numbers `depart` and `arrive`, the region numbers `origin`
+        and `destination`, and `trips`. It is empty where there is no OD.
         """
         tables = list(read_od(self._folder, *self._span(start, stop)))
         return pa.concat_tables(tables) if tables else OD_SCHEMA.empty_table()
@@ -189,8 +189,8 @@ class Partition:
     ) -> csr_array | None:
         """A graph (regions, regions) of a kind, or None where the partition lacks what it needs.
 
-        The kinds are ``contiguity``, ``links``, ``roads`` and ``od``. The last keeps each region's
-        ``top`` strongest ties among moves from ``start`` that had arrived before ``stop``.
+        The kinds are `contiguity`, `links`, `roads` and `od`. The last keeps each region's
+        `top` strongest ties among moves from `start` that had arrived before `stop`.
         """
         from flowprep._context import access
 
@@ -215,7 +215,7 @@ class Partition:
         return access.pois(self.workspace, self.regions)
 
     def summary(self) -> dict[str, Any]:
-        """What ``flowprep partition --json`` prints."""
+        """What `--json` prints."""
         entry, grid = deepcopy(self._entry), self.grid
         kept = (
             *("scheme", "flow", "regions", "slots", "start", "slot_minutes", "timezone"),

@@ -1,7 +1,5 @@
 """The slots of a partition: where they start and stop, and which of them were observed."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -76,7 +74,7 @@ def slot_length(slot: timedelta) -> int:
 
 
 def choose_period(days: Days, slot_minutes: int, start: int | None, stop: int | None) -> Period:
-    """The period from ``start`` to ``stop``. An end not given comes from the usual days."""
+    """The period from `start` to `stop`. An end not given comes from the usual days."""
     slot_ms = slot_minutes * MINUTE_MS
     for flag, moment in (("--from", start), ("--to", stop)):
         if moment is not None and (late := moment % slot_ms):
@@ -148,7 +146,7 @@ def observed_slots(period: Period, days: Days, timezone: str | None) -> Mask:
 
 
 def complete_slots(period: Period, days: Days, totals: Array, observed: Array) -> int:
-    """How many slots had ended when the records stopped. ``totals`` is each slot's outflow.
+    """How many slots had ended when the records stopped. `totals` is each slot's outflow.
 
     Records never say when they stop. The silence after the last one is taken for a quiet night if
     the week before stopped as early or had little later on, and otherwise for the end of the data.

@@ -1,7 +1,5 @@
 """The pictures that each partition leaves: its regions with their flow, and its raster."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,7 +28,7 @@ class Subject:
 
 
 def draw_regions(subject: Subject, held: Array | None, path: Path) -> None:
-    """Map the regions, framing the pieces that ``held`` a record. Without shapes, draw bars."""
+    """Map the regions, framing the pieces that `held` a record. Without shapes, draw bars."""
     regions = subject.regions
     title = f"Flow in {len(regions):,} {_NOUNS.get(regions.kind, 'regions')}"
     if (grid := grid_of(regions)) is not None:

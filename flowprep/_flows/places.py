@@ -87,14 +87,14 @@ class Placer:
         return needed
 
     def locate(self, lon: Floats, lat: Floats) -> Indices:
-        """The region of each point, or ``OUTSIDE``."""
+        """The region of each point, or `OUTSIDE`."""
         pieces = self._regions._locate_pieces(lon, lat).astype(np.intp)
         self._held[pieces] = True
         found: Indices = self._owner.take(pieces)
         return found
 
     def place(self, table: pa.Table, end: str) -> Indices:
-        """The region of each trip's ``start`` or ``end``, or why it has none."""
+        """The region of each trip's `start` or `end`, or why it has none."""
         names = table.column_names
         region = np.full(table.num_rows, MISSING, dtype=np.int32)
         ids, codes = codes_of(table[f"{end}_id"]) if f"{end}_id" in names else ([], None)

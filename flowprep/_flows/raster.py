@@ -1,7 +1,5 @@
 """Where the raster of a partition lies."""
 
-from __future__ import annotations
-
 import shapely
 
 from flowprep._base.arrays import Array
@@ -29,7 +27,7 @@ def check_raster(scheme: str, regions: Regions, options: SchemeOptions) -> None:
 
 
 def lay_raster(regions: Regions, options: SchemeOptions, held: Array) -> Grid | None:
-    """The raster asked for: over ``--bbox``, or over the pieces that held a record."""
+    """The raster asked for: over `--bbox`, or over the pieces that held a record."""
     if (base := _base_grid(regions)) is not None:
         return base if options.grid is None else Grid(*options.grid, base.bounds)
     if options.grid is not None:

@@ -1,6 +1,4 @@
-"""The ways to count flow. A new rule is one function and one line in ``RULES``."""
-
-from __future__ import annotations
+"""The ways to count flow. A new rule is one function and one line in `RULES`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +14,7 @@ from flowprep._records.store import Part, Records
 
 @dataclass(frozen=True)
 class Rule:
-    """``count`` is given a batch of trips, or a whole part of traces."""
+    """`count` is given a batch of trips, or a whole part of traces."""
 
     count: Callable[[pa.Table, Tally], None]
     reads: Literal["trips", "traces"]

@@ -1,6 +1,4 @@
-"""``--scheme grid``: equal cells in longitude and latitude."""
-
-from __future__ import annotations
+"""`--scheme grid`: equal cells in longitude and latitude."""
 
 from flowprep._base.errors import FlowError
 from flowprep._flows.schemes import Division, SchemeOptions
@@ -10,7 +8,7 @@ from flowprep._regions.regions import cell_regions
 
 
 def divide(options: SchemeOptions, survey: Survey) -> Division:
-    """Cells over ``--bbox``, or over the records."""
+    """Cells over `--bbox`, or over the records."""
     if not survey.has_coordinates:
         raise no_coordinates()
     if options.grid is not None and options.cell is None:

@@ -1,4 +1,4 @@
-"""``--scheme hex``: the H3 hexagons that cover the records."""
+"""`--scheme hex`: the H3 hexagons that cover the records."""
 
 import logging
 
@@ -12,11 +12,11 @@ _DEFAULT_HEXAGONS = 1000  # at most
 
 
 def divide(options: SchemeOptions, survey: Survey) -> Division:
-    """Hexagons over ``--bbox``, or over the records."""
+    """Hexagons over `--bbox`, or over the records."""
     if not survey.has_coordinates:
         raise no_coordinates()
     bounds, resolution = options.bbox or survey.extent(), options.resolution
     if resolution is None:
         resolution = min(finest_within(bounds, _DEFAULT_HEXAGONS), 9)
-        log.info("Using --resolution %d. Each step up makes 7 times as many hexagons.", resolution)
+        log.info(f"Using --resolution {resolution}. Each step up makes 7 times as many hexagons.")
     return Division(hexagon_regions(bounds, resolution), details={"resolution": resolution})

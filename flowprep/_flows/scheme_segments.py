@@ -1,4 +1,4 @@
-"""``--scheme segments``: the lines of a road file, each with the points nearest to it."""
+"""`--scheme segments`: the lines of a road file, each with the points nearest to it."""
 
 from flowprep._base.errors import FlowError
 from flowprep._flows.schemes import Division, SchemeOptions
@@ -11,7 +11,7 @@ DEFAULT_SNAP_METRES = 25.0
 
 
 def divide(options: SchemeOptions, survey: Survey) -> Division:
-    """The lines in ``--roads``."""
+    """The lines in `--roads`."""
     if options.roads is None:
         raise FlowError("--scheme segments needs the road segments. Give them with --roads FILE.")
     if options.road_column is not None and options.road_class is None:

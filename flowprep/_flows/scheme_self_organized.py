@@ -1,6 +1,4 @@
-"""``--scheme self-organized``: zones or cells, merged where they exchange the most flow."""
-
-from __future__ import annotations
+"""`--scheme self-organized`: zones or cells, merged where they exchange the most flow."""
 
 import logging
 from dataclasses import replace
@@ -29,7 +27,7 @@ MAX_UNITS = 100_000
 
 
 def divide(options: SchemeOptions, survey: Survey) -> Division:
-    """Merge base units until ``--alpha`` or ``--regions`` ends it, whichever comes first."""
+    """Merge base units until `--alpha` or `--regions` ends it, whichever comes first."""
     alpha, target, max_share = _limits(options)
     units = _base_units(options, survey)
     if target is not None and target > len(units):
@@ -78,7 +76,7 @@ def _limits(options: SchemeOptions) -> tuple[float | None, int | None, float]:
 
 
 def _base_units(options: SchemeOptions, survey: Survey) -> Regions:
-    """``--zones``, else cells of ``--cell``, else the usual zones, else cells of ``--grid``."""
+    """`--zones`, else cells of `--cell`, else the usual zones, else cells of `--grid`."""
     if options.zones is None and options.cell is not None:
         return scheme_grid.divide(replace(options, grid=None), survey).regions
     if options.zones is None and not scheme_taz.has_default_zones(survey.step.manifest):

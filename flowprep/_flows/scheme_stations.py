@@ -1,6 +1,4 @@
-"""``--scheme stations``: the stations that the records name, with or without coordinates."""
-
-from __future__ import annotations
+"""`--scheme stations`: the stations that the records name, with or without coordinates."""
 
 import logging
 from collections import Counter
@@ -97,7 +95,7 @@ def _named_stations(seen: _Seen, table: Stations | None) -> Regions:
     forms = Counter(normal_form(name) for name in places)
     if alike := sorted((name for name in places if forms[normal_form(name)] > 1), key=normal_form):
         log.warning(
-            "These ids look alike, and are kept apart: %s.", listing(list(map(repr, alike)), 6)
+            f"These ids look alike, and are kept apart: {listing(list(map(repr, alike)), 6)}."
         )
     unplaced = [name for name, (lon, _) in places.items() if np.isnan(lon)]
     if len(unplaced) == len(places):
@@ -107,9 +105,8 @@ def _named_stations(seen: _Seen, table: Stations | None) -> Regions:
         )
     elif unplaced:
         log.warning(
-            "%d stations have no coordinates: %s. They are counted, but are on no map or raster.",
-            len(unplaced),
-            listing(unplaced),
+            f"{len(unplaced):,} stations have no coordinates: {listing(unplaced)}. They are "
+            "counted, but are on no map or raster."
         )
     lon, lat = np.array(list(places.values())).T
     return station_regions(list(places), lon, lat)

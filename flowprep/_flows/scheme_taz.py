@@ -1,6 +1,4 @@
-"""``--scheme taz``: the zones of a polygon file."""
-
-from __future__ import annotations
+"""`--scheme taz`: the zones of a polygon file."""
 
 import logging
 from pathlib import Path
@@ -21,7 +19,7 @@ _LAST = "zones"  # the folder with a copy of the zones used last, and its key in
 
 
 def divide(options: SchemeOptions, survey: Survey) -> Division:
-    """The zones in ``--zones``, else those used last, else the polygon file beside the input."""
+    """The zones in `--zones`, else those used last, else the polygon file beside the input."""
     step = survey.step
     source, zone_id, crs = options.zones, options.zone_id, options.zones_crs
     if source is None and (last := step.manifest.get(_LAST)):
@@ -52,7 +50,7 @@ def divide(options: SchemeOptions, survey: Survey) -> Division:
 
 
 def has_default_zones(manifest: Manifest) -> bool:
-    """Whether there are zones to fall back on without ``--zones``."""
+    """Whether there are zones to fall back on without `--zones`."""
     return bool(manifest.get(_LAST) or _polygon_files(manifest))
 
 

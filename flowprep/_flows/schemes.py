@@ -1,6 +1,4 @@
-"""The ways to divide a city into regions. A new scheme is one file and one line in ``SCHEMES``."""
-
-from __future__ import annotations
+"""The ways to divide a city into regions. A new scheme is one file and one line in `SCHEMES`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -43,7 +41,7 @@ class Division:
 
 @dataclass(frozen=True)
 class Scheme:
-    """``divide`` names a function ``(options: SchemeOptions, survey: Survey) -> Division``.
+    """`divide` names a function `(options: SchemeOptions, survey: Survey) -> Division`.
 
     It is named, not imported, so that no scheme waits for another's libraries to load.
     """

@@ -1,7 +1,5 @@
 """Telling the user about records that did not count."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Sorted keys on disk, between the two passes of counting."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,7 +23,7 @@ class Spill:
 
 
 def write_spill(tally: Tally, bounds: Array, path: Path) -> Spill:
-    """Write a tally's keys. ``bounds`` has the first key of each chunk, and then the end."""
+    """Write a tally's keys. `bounds` has the first key of each chunk, and then the end."""
     offsets = []
     with whole_file(path) as draft, draft.open("wb") as file:
         for kind, batches in enumerate((tally.inflow, tally.outflow, tally.moves)):
@@ -54,7 +52,7 @@ def gather(spills: Sequence[Spill], kind: int, chunks: range) -> Array:
 
 
 def count_keys(keys: Array) -> tuple[Array, Array]:
-    """The distinct keys in order, and how often each occurs. Sorts ``keys`` in place."""
+    """The distinct keys in order, and how often each occurs. Sorts `keys` in place."""
     keys.sort()
     starts = run_starts(keys)
     counts = np.empty(len(starts), np.int32)

@@ -1,7 +1,5 @@
 """Storing a partition: its folder, and its entry in the manifest."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -61,7 +59,7 @@ class Stored:
 
 
 def stage_partition(step: Step, name: str) -> Path:
-    """The empty folder that becomes the partition ``name``."""
+    """The empty folder that becomes the partition `name`."""
     for other in step.manifest["partitions"]:
         if other != name and other.casefold() == name.casefold():  # one folder on some disks
             raise FlowError(f"There is a partition {other}. Give that --name, or quite another.")
@@ -86,9 +84,9 @@ def save_partition(
     learned_until: datetime | None = None,
     details: Mapping[str, Any] | None = None,
 ) -> None:
-    """Store finite ``counts`` (slots, 2, regions) as the current partition, which is never stale.
+    """Store finite `counts` (slots, 2, regions) as the current partition, which is never stale.
 
-    ``od`` has the columns of ``Partition.od_table``. Cells are their own raster by default.
+    `od` has the columns of `Partition.od_table`. Cells are their own raster by default.
     """
     values = np.asarray(counts)
     if values.ndim != 3 or values.shape[1:] != (2, len(regions)):

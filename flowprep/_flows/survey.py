@@ -1,7 +1,5 @@
 """What a scheme can ask about the stored records. Each answer is one pass over them."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -118,7 +116,7 @@ class Survey:
         combine: Callable[[Result, Result], Result],
         label: str,
     ) -> Result:
-        """``task`` of each part's table, with those of ``columns`` that it has, combined."""
+        """`task` of each part's table, with those of `columns` that it has, combined."""
         return self.fold_parts(partial(_on_table, task, columns), combine, label)
 
     def fold_points(
@@ -127,7 +125,7 @@ class Survey:
         combine: Callable[[Result, Result], Result],
         label: str,
     ) -> Result:
-        """``task`` of every known longitude and latitude, a batch at a time, combined."""
+        """`task` of every known longitude and latitude, a batch at a time, combined."""
         result: Result | None = None
         if self.has_coordinates:
             columns = _COORDINATES + (_IDS if self.stations else ())
@@ -144,7 +142,7 @@ class Survey:
         label: str,
         parts: Sequence[PartFile] | None = None,
     ) -> Result:
-        """``task`` of each part, on the workers, combined."""
+        """`task` of each part, on the workers, combined."""
         parts = parts or self.parts
         return self.workers.fold(task, parts, combine, label=label, sizes=[p.rows for p in parts])
 

@@ -1,7 +1,5 @@
 """What a flow rule writes its counts into."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import dataclass
 
@@ -29,10 +27,10 @@ class Frame:
 
 
 class Tally:
-    """One task's counts, as keys: ``slot * regions + region`` for an end, and two for a move.
+    """One task's counts, as keys: `slot * regions + region` for an end, and two for a move.
 
     Give it every end, wherever and whenever it is. One that cannot count is noted in
-    ``unassigned`` with its first reason: no time or place, an unknown id, outside the regions,
+    `unassigned` with its first reason: no time or place, an unknown id, outside the regions,
     outside the period.
     """
 
@@ -47,7 +45,7 @@ class Tally:
         self._frame = frame
 
     def slots(self, column: pa.ChunkedArray) -> Array:
-        """The slot of each time. It is below 0 before the period, and ``NO_SLOT`` for a null."""
+        """The slot of each time. It is below 0 before the period, and `NO_SLOT` for a null."""
         times, present = wall_times(column, self.clock, self._frame.timezone)
         slots = times - self.period.start
         slots //= self.period.slot_ms

@@ -1,7 +1,5 @@
 """The flow rules that count trips."""
 
-from __future__ import annotations
-
 import numpy as np
 import pyarrow as pa
 
@@ -15,7 +13,7 @@ def trips(table: pa.Table, tally: Tally) -> None:
 
 
 def transfers(table: pa.Table, tally: Tally) -> None:
-    """As ``trips``, without those that stay in one region."""
+    """As `trips`, without those that stay in one region."""
     (depart, origin), (arrive, destination) = _end(table, tally, "start"), _end(table, tally, "end")
     leaves = (origin != destination) | (origin < 0)
     tally.unassigned["same_region"] += int(np.count_nonzero(~leaves))

@@ -4,8 +4,6 @@ Each chunk is a file that any worker can write alone. The zarr package reads the
 used here because importing it would add a tenth to the time of a partition.
 """
 
-from __future__ import annotations
-
 import json
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Grouping files by layout, and fitting a layout's reading to each of its files."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Hashable, Sequence

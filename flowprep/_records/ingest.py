@@ -1,7 +1,5 @@
 """`ingest`: adding files of records to a workspace."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Looking at the top of each file, to settle how it is read before any of it is."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field

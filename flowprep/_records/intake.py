@@ -1,7 +1,5 @@
 """The course of one ingest: open, plan, load, derive, and enter it all in the manifest."""
 
-from __future__ import annotations
-
 import logging
 import os
 import shutil

@@ -1,7 +1,5 @@
 """The pass over every row: from files to stored parts and rejects."""
 
-from __future__ import annotations
-
 import shutil
 from collections import Counter
 from collections.abc import Sequence

@@ -57,7 +57,7 @@ def parse_numbers(column: Column, decimal: str | None = None, *, degrees: bool =
             bad[group.rows] = True
         else:
             found = text.take(group.rows)
-            values[group.rows] = sign * _plain(_respelt(found, group.shape, shape, mark)).values
+            values[group.rows] = sign * _plain(_respelled(found, group.shape, shape, mark)).values
     return Numbers(values, bad)
 
 
@@ -74,7 +74,7 @@ def _plain(array: pa.Array) -> Numbers:
     return Numbers(values, np.zeros(len(array), bool))
 
 
-def _respelt(text: pa.Array, shape: str, number: str, mark: str) -> pa.Array:
+def _respelled(text: pa.Array, shape: str, number: str, mark: str) -> pa.Array:
     """Values of one shape as Arrow reads them. `number` is the part of the shape to keep."""
     if number != shape:
         first = shape.index(number)

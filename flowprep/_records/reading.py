@@ -1,7 +1,5 @@
 """How one file is read: the user's options, and the role found for each column."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 

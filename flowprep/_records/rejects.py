@@ -1,7 +1,5 @@
 """Rejected rows: one Parquet file per source, with each row's number, reason and text."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path

@@ -69,7 +69,7 @@ class IngestResult:
         return columns
 
     def summary(self) -> dict[str, Any]:
-        """What `flowprep ingest --json` prints."""
+        """What `--json` prints."""
         totals = ("kind", "rows_read", "rows_kept", "rejected", "columns", "timezone")
         return {name: getattr(self, name) for name in totals} | asdict(self)
 

@@ -1,7 +1,5 @@
 """Station tables: their coordinates, and the id column that the records use."""
 
-from __future__ import annotations
-
 import json
 import logging
 import os

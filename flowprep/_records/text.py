@@ -58,7 +58,7 @@ class ShapeGroup:
 def group_by_shape(text: pa.Array) -> Iterator[ShapeGroup]:
     """Split the values that are not null by shape.
 
-    A column of dates has few shapes however it is spelt. So Python can work out each shape's
+    A column of dates has few shapes however it is spelled. So Python can work out each shape's
     grammar once, and NumPy read its digits from fixed positions.
     """
     if text.null_count == len(text):

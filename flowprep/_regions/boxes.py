@@ -1,7 +1,5 @@
 """Which bounding boxes hold a point, found without making a geometry of each point."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Checking that a file's coordinates can be in the reference system that it claims."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

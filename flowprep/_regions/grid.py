@@ -1,7 +1,5 @@
 """A regular grid in longitude and latitude: a partition's regions, or the raster laid over them."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence
@@ -19,9 +17,9 @@ MAX_REGIONS = 1_000_000
 
 @dataclass(frozen=True)
 class Grid:
-    """``cols`` by ``rows`` equal cells. Row 0 is north, and a cell's id is ``ROW_COL``.
+    """`cols` by `rows` equal cells. Row 0 is north, and a cell's id is `ROW_COL`.
 
-    ``bounds`` is west, south, east, north in degrees, or None for an array that has no place.
+    `bounds` is west, south, east, north in degrees, or None for an array that has no place.
     """
 
     cols: int
@@ -82,7 +80,7 @@ def grid_of_cell_size(bounds: Bounds, metres: float) -> Grid:
 
 
 def parse_grid(size: str | Sequence[int]) -> tuple[int, int]:
-    """Read ``50x25`` or ``(50, 25)`` as columns and rows."""
+    """Read `50x25` or `(50, 25)` as columns and rows."""
     text = "x".join(map(str, size)) if isinstance(size, tuple | list) else str(size)
     match = re.fullmatch(r"\s*([0-9]{1,12})\s*[xX\u00d7]\s*([0-9]{1,12})\s*", text)
     cols, rows = (int(match[1]), int(match[2])) if match else (0, 0)
@@ -100,7 +98,7 @@ def parse_grid(size: str | Sequence[int]) -> tuple[int, int]:
 
 
 def parse_bbox(bbox: str | Sequence[float]) -> Bounds:
-    """Read ``W,S,E,N`` in degrees."""
+    """Read `W,S,E,N` in degrees."""
     try:
         west, south, east, north = map(float, bbox.split(",") if isinstance(bbox, str) else bbox)
     except (TypeError, ValueError):

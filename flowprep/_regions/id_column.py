@@ -1,7 +1,5 @@
 """Finding the column that names a file's features."""
 
-from __future__ import annotations
-
 import logging
 import re
 from collections.abc import Mapping, Sequence

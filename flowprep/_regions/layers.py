@@ -1,7 +1,5 @@
 """Reading a file of shapes, as people save them, and checking its reference system."""
 
-from __future__ import annotations
-
 import codecs
 import json
 import logging
@@ -45,8 +43,8 @@ class Layer:
 def load_layer(source: Any, crs: str | None, flag: str, kind: str | None) -> Layer:
     """Read a GeoDataFrame, GeoParquet, or anything that GDAL reads, also from inside a zip.
 
-    ``crs``, given by ``flag``, overrides the file's. Of several layers, the one of ``kind`` is
-    read, or the one named as in ``city.gpkg!zones``.
+    `crs`, given by `flag`, overrides the file's. Of several layers, the one of `kind` is
+    read, or the one named as in `city.gpkg!zones`.
     """
     if hasattr(source, "geometry"):
         name = "The GeoDataFrame"
@@ -73,7 +71,7 @@ def load_layer(source: Any, crs: str | None, flag: str, kind: str | None) -> Lay
 
 
 def split_choice(source: str | Path) -> tuple[Path, str | None]:
-    """Part ``FILE!LAYER`` into the file and the layer."""
+    """Part `FILE!LAYER` into the file and the layer."""
     path = Path(source).expanduser()
     file, mark, choice = str(path).rpartition("!")
     return (Path(file), choice) if mark and not path.exists() else (path, None)

@@ -1,7 +1,5 @@
 """Which polygon holds a point: the first that covers it, in the polygons' own reference system."""
 
-from __future__ import annotations
-
 import threading
 
 import numpy as np

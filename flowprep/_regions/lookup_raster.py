@@ -6,8 +6,6 @@ the band is convex and free of edges, so it lies in the same polygon as the cell
 on that side. Only points within a band are left unsure.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
@@ -32,7 +30,7 @@ class Edges:
 
 
 class LookupRaster:
-    """About ``cells`` cells over ``window``; true borders are within ``margin`` of ``edges``."""
+    """About `cells` cells over `window`; true borders are within `margin` of `edges`."""
 
     def __init__(self, edges: Edges, window: Bounds, cells: int, margin: float) -> None:
         west, south, east, north = window
@@ -66,7 +64,7 @@ class LookupRaster:
         self._table = table.ravel()
 
     def look_up(self, x: Floats, y: Floats) -> Indices:
-        """The first polygon that covers each point, -1 for none, or ``UNSURE``."""
+        """The first polygon that covers each point, -1 for none, or `UNSURE`."""
         x = _to_cells(x, self._origin[0], self._scale, self._cols)
         y = _to_cells(y, self._origin[1], self._scale, self._rows)
         cell = y.astype(np.int32)

@@ -35,7 +35,7 @@ class Locator(Protocol):
 
 
 # Ways to locate points other than "the first shape that covers it". Each is called as
-# ``make(regions, **settings)`` and gives a Locator. Partitions store the key and the settings.
+# `make(regions, **settings)` and gives a Locator. Partitions store the key and the settings.
 LOOKUPS: dict[str, str] = {
     "hexagon": "flowprep._regions.hexagons:HexagonLocator",
     "nearest-line": "flowprep._regions.segments:SegmentLocator",
@@ -59,8 +59,8 @@ class Regions:
 
     Attributes:
         ids: The regions' ids, as an array of text.
-        kind: ``cells``, ``polygons``, ``points``, ``lines``, or ``none`` where they have no shape.
-        crs: The reference system of ``geometry``, as text, or None without shapes.
+        kind: `cells`, `polygons`, `points`, `lines`, or `none` where they have no shape.
+        crs: The reference system of `geometry`, as text, or None without shapes.
     """
 
     def __init__(
@@ -102,7 +102,7 @@ class Regions:
         return digest.hexdigest()[:32]
 
     def to_frame(self) -> geopandas.GeoDataFrame:
-        """The regions as a GeoDataFrame with the columns ``region`` and ``geometry``."""
+        """The regions as a GeoDataFrame with the columns `region` and `geometry`."""
         import geopandas
 
         geometry = [None] * len(self) if self.geometry is None else self.geometry
@@ -178,7 +178,7 @@ def cell_regions(grid: Grid) -> Regions:
 
 
 def with_lookup(regions: Regions, lookup: Mapping[str, Any] | None) -> Regions:
-    """Make new regions locate points by ``{"by": key in LOOKUPS, **plain settings}``."""
+    """Make new regions locate points by `{"by": key in LOOKUPS, **plain settings}`."""
     if regions._units is not None and lookup is not None:
         with_lookup(regions._units.regions, lookup)
     else:
@@ -187,7 +187,7 @@ def with_lookup(regions: Regions, lookup: Mapping[str, Any] | None) -> Regions:
 
 
 def with_units(regions: Regions, units: Regions, owner: ArrayLike) -> Regions:
-    """Make new regions consist of ``units``, where unit ``i`` lies in region ``owner[i]``."""
+    """Make new regions consist of `units`, where unit `i` lies in region `owner[i]`."""
     regions._units = Units(units, np.asarray(owner, dtype=np.int32))
     return regions
 

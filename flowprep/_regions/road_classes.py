@@ -1,7 +1,5 @@
 """The class of a road: finding its column, and keeping some classes only."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
 
@@ -33,7 +31,7 @@ def line_features(layer: Layer) -> Array:
         kinds = ", ".join(sorted({shape.geom_type for shape in layer.geometry if shape}))
         raise FlowError(f"{layer.name} has no lines, only {kinds}. Give --roads a file of roads.")
     if not is_line.all():
-        log.warning("%s: left out %d features that are not lines.", layer.name, (~is_line).sum())
+        log.warning(f"{layer.name}: left out {(~is_line).sum():,} features that are not lines.")
     return is_line
 
 
@@ -53,7 +51,7 @@ def road_classes(layer: Layer, column: str | None) -> Array | None:
         found, key=lambda name: (np.isin(found[name], _KNOWN).sum(), len(set(found[name])) > 1)
     )
     if column is None:
-        log.info("%s: road classes are in %s. --road-column changes that.", layer.name, best)
+        log.info(f"{layer.name}: road classes are in {best}. --road-column changes that.")
     return found[best]
 
 
@@ -72,7 +70,7 @@ def of_classes(classes: Array | None, wanted: str | Sequence[str], label: str) -
         )
         if not chosen.any():
             raise FlowError(problem)
-        log.warning("%s", problem)
+        log.warning(problem)
     return chosen
 
 

@@ -1,7 +1,5 @@
 """Road segments as regions."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

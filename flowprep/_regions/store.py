@@ -1,7 +1,5 @@
 """Regions on disk: GeoParquet, with a further file for each level of units beneath them."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import asdict
 from pathlib import Path
@@ -22,12 +20,12 @@ Entry = dict[str, Any]
 
 
 def write_regions(regions: Regions, folder: Path) -> Entry:
-    """Write ``regions.parquet`` and any ``units-N.parquet``; return what the manifest keeps."""
+    """Write `regions.parquet` and any `units-N.parquet`; return what the manifest keeps."""
     return _write(regions, folder, 0, {"region": regions.ids})
 
 
 def read_regions(folder: Path, entry: Entry) -> Regions:
-    """Read what ``write_regions`` wrote."""
+    """Read what `write_regions` wrote."""
     return _read(folder, entry, 0)
 
 
@@ -39,7 +37,7 @@ def grid_entry(grid: Grid | None) -> Entry | None:
 
 
 def entry_grid(entry: Entry | None) -> Grid | None:
-    """The reverse of ``grid_entry``."""
+    """The reverse of `grid_entry`."""
     if entry is None:
         return None
     return Grid(entry["cols"], entry["rows"], entry["bounds"] and tuple(entry["bounds"]))

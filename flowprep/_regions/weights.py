@@ -1,7 +1,5 @@
 """The share of each region that falls in each cell of a raster (DeFlow-Net, eq. 4)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Regions from a file's features: repaired, named, and joined where they share an id."""
 
-from __future__ import annotations
-
 import logging
 from typing import Any, Literal
 

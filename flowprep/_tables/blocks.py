@@ -1,7 +1,5 @@
 """Cutting text into blocks of whole rows, in UTF-8, and hashing it on the way."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import IO
 

@@ -4,8 +4,6 @@ The hash is XXH3-128 of the XXH3-128 digests of the unpacked bytes, taken 256 Ki
 tasks hash their own shares while they have them in memory. Workspaces store it: it cannot change.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import IO

@@ -1,7 +1,5 @@
 """Parsing a block of delimited text. Arrow alone reads a clean block; `repair` sorts the others."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 import numpy as np

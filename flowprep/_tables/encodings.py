@@ -1,7 +1,5 @@
 """Finding a text's encoding, and turning it into UTF-8."""
 
-from __future__ import annotations
-
 import codecs
 
 from flowprep._base.errors import FlowError

@@ -1,7 +1,5 @@
 """Tables that a program holds in memory."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pyarrow as pa

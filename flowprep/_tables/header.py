@@ -1,7 +1,5 @@
 """Telling title lines, the header and the first row of data apart."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from statistics import median_low

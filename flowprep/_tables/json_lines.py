@@ -1,7 +1,5 @@
 """JSON Lines: one object to a line. The keys of nested objects read as `outer.inner`."""
 
-from __future__ import annotations
-
 import codecs
 import json
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """Reading Parquet by row groups."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial

@@ -5,8 +5,6 @@ table's width and of bounded length. Otherwise its quote is stray, and spoils on
 As this rule looks only at nearby bytes, a file can be cut into blocks without reading all of it.
 """
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Reading a table that fits in memory: stations, weather, links, places."""
 
-from __future__ import annotations
-
 import logging
 import os
 from dataclasses import replace
@@ -56,7 +54,7 @@ def read_table(source: Any, *, encoding: str | None = None, strict: bool = False
 def _read_source(source: Source, encoding: str | None, strict: bool) -> pa.Table:
     dialect = source.dialect
     if encoding is None and not dialect.encoding.startswith("utf"):
-        log.info("%s is not UTF-8, and was read as %s.", source.name, dialect.encoding)
+        log.info(f"{source.name} is not UTF-8, and was read as {dialect.encoding}.")
     tables, size, offset = [empty_table(source)], 0, 0
     malformed, first = 0, ""
     for task in plan(source):
@@ -65,9 +63,8 @@ def _read_source(source: Source, encoding: str | None, strict: bool) -> pa.Table
             if not strict and BAD_BYTES in batch.malformed["reason"].unique().to_pylist():
                 # A station's row is worth more than one letter of its address.
                 log.warning(
-                    "%s has bytes that are not %s, shown as \ufffd. See --encoding.",
-                    source.name,
-                    dialect.encoding,
+                    f"{source.name} has bytes that are not {dialect.encoding}, shown as \ufffd. "
+                    "See --encoding."
                 )
                 lenient = replace(source, dialect=replace(dialect, replace_bad_bytes=True))
                 return _read_source(lenient, dialect.encoding, strict)
@@ -86,7 +83,7 @@ def _read_source(source: Source, encoding: str | None, strict: bool) -> pa.Table
             malformed += len(batch.malformed)
         offset += scan.receipt.lines
     if malformed:
-        log.warning("%s: left out %d malformed row(s), from %s", source.name, malformed, first)
+        log.warning(f"{source.name}: left out {malformed:,} malformed row(s), from {first}")
     table = pa.concat_tables(tables)
     if dialect.format == "parquet":
         return table

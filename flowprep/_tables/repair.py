@@ -1,7 +1,5 @@
 """Sorting the lines of an untidy block into rows that Arrow can parse, and the rest."""
 
-from __future__ import annotations
-
 import codecs
 from dataclasses import dataclass
 

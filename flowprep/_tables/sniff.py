@@ -1,7 +1,5 @@
 """Finding how a delimited text is written, from its first lines."""
 
-from __future__ import annotations
-
 import re
 from codecs import BOM_UTF8
 from collections import Counter

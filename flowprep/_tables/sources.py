@@ -1,7 +1,5 @@
 """From what the user gave (paths, globs, folders, data frames) to the tables in it."""
 
-from __future__ import annotations
-
 import glob
 import logging
 import os
@@ -54,7 +52,7 @@ def open_sources(
         sources += [source for result in found for source in result.sources]
         passed_over += strays
     if passed_over:
-        log.info("Passed over what is not a table: %s.", listing(passed_over, 8))
+        log.info(f"Passed over what is not a table: {listing(passed_over, 8)}.")
     return sources
 
 

@@ -1,7 +1,5 @@
 """Reading a table's bytes through its zip and its compression."""
 
-from __future__ import annotations
-
 import lzma
 import re
 import zipfile

@@ -1,7 +1,5 @@
 """Dividing a source into tasks, and reading one."""
 
-from __future__ import annotations
-
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from itertools import islice

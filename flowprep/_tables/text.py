@@ -1,7 +1,5 @@
 """Opening a text file: its encoding, its line endings, and which kind of table it is."""
 
-from __future__ import annotations
-
 import codecs
 import json
 import re

@@ -4,8 +4,6 @@ Compressed text and the members of a zip are read where they are. What needs see
 reached only by unpacking everything before it, is copied to a scratch folder once, under a number.
 """
 
-from __future__ import annotations
-
 import tarfile
 from collections.abc import Callable
 from contextlib import suppress

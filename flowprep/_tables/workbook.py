@@ -1,7 +1,5 @@
 """Spreadsheets. Each sheet is written out as CSV, so that it is read by the same rules."""
 
-from __future__ import annotations
-
 import csv
 import re
 import zipfile

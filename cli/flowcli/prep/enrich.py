@@ -1,4 +1,4 @@
-"""`flowprep enrich`"""
+"""`flowprep enrich`."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""`flowprep import`"""
+"""`flowprep import`."""
 
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`flowprep report`: one HTML file that opens offline."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import dataclass
 from datetime import date
@@ -41,7 +39,7 @@ _SCRIPTS = ("data.js", "scales.js", "map.js", "widgets.js", "flows.js", "forecas
 
 @dataclass(frozen=True)
 class Report:
-    """The file written. ``step_minutes`` exceeds ``slot_minutes`` where slots were summed."""
+    """The file written. `step_minutes` exceeds `slot_minutes` where slots were summed."""
 
     output: Path
     bytes: int
@@ -51,7 +49,7 @@ class Report:
     step_minutes: int
 
     def summary(self) -> dict[str, Any]:
-        """The object that ``--json`` prints."""
+        """What `--json` prints."""
         return vars(self) | {"output": str(self.output)}
 
 
@@ -69,14 +67,14 @@ def report(
     """Write a page to explore a partition's flows, its forecast and the quality of its data.
 
     Args:
-        output: The .html file. By default ``report.html`` in the workspace.
+        output: The .html file. By default `report.html` in the workspace.
         workspace: The workspace folder.
         partition: The partition, if not the run's own or the current one.
         run: The run to show. By default the partition's current or latest one, if it has any.
         from_: The start of the period of the flows, included.
         to: Its end, not included.
         title: The page's heading.
-        overwrite: Whether an existing ``output`` may be replaced.
+        overwrite: Whether an existing `output` may be replaced.
     """
     opened = Workspace.open(workspace)
     path = opened.root / "report.html" if output is None else Path(output).expanduser()
@@ -116,9 +114,8 @@ def report(
                 break
     if steps.size > 1:
         log.info(
-            "To keep the file small, flows are summed per %s. For every slot, choose a shorter "
-            "period with --from and --to.",
-            duration(steps.minutes),
+            f"To keep the file small, flows are summed per {duration(steps.minutes)}. For every "
+            "slot, choose a shorter period with --from and --to."
         )
     shown = forecast.run if forecast else None
     return Report(path, size, flows.name, shown, flows.slot_minutes, steps.minutes)
@@ -133,7 +130,7 @@ def _latest_forecast(partition: Partition) -> Forecast | None:
     try:
         return open_forecast(partition.workspace, run=name, partition=partition.name)
     except FlowError as error:
-        log.warning("Run %s is left out of the report. %s", name, error)
+        log.warning(f"Run {name} is left out of the report. {error}")
         return None
 
 

@@ -1,7 +1,5 @@
 """The shapes of a page's maps: simplified, and in whole units of a flat plane."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What was left out, as counts alone. A file's name or a reject's text could identify someone."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 import numpy as np

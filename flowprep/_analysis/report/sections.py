@@ -1,7 +1,5 @@
 """The data behind the page's three interactive sections: flows, forecast and clusters."""
 
-from __future__ import annotations
-
 import json
 
 import numpy as np

@@ -28,7 +28,7 @@ def read_array(array: Array, label: str, axes: Names, channels: Names, timing: T
             "--start 2015-01-01, and the length of a slot with --slot."
         )
     if timing.slot_minutes is None:
-        log.info("Slots are taken to last %dmin. --slot changes that.", DEFAULT_SLOT_MINUTES)
+        log.info(f"Slots are taken to last {DEFAULT_SLOT_MINUTES}min. --slot changes that.")
     period = Period(millis(timing.start), timing.slot_minutes or DEFAULT_SLOT_MINUTES, len(values))
     if late := period.start % period.slot_ms:
         raise FlowError(
@@ -78,7 +78,7 @@ def _channels(channels: Names, count: int, label: str) -> tuple[str, ...]:
         )
     if not names:
         names = tuple(CHANNELS[:count])
-        log.info("%s is read as %s. --channels changes that.", label, " then ".join(names))
+        log.info(f"{label} is read as {' then '.join(names)}. --channels changes that.")
     if len(names) != count:
         raise FlowError(f"--channels names {len(names)}, and by --axes {label} has {count}.")
     return names
@@ -88,7 +88,7 @@ def _axes(axes: Names, shape: tuple[int, ...], label: str) -> list[str]:
     names = _words(axes)
     if not names and len(shape) in (3, 4) and shape[1] == 2 and 2 not in shape[2:]:
         names = ["time", "channel", *(["region"] if len(shape) == 3 else ["row", "col"])]
-        log.info("%s is read as --axes %s.", label, ",".join(names))
+        log.info(f"{label} is read as --axes {','.join(names)}.")
     if len(set(names)) != len(names) or set(names) - {"channel"} not in _LAYOUTS:
         problem = f"--axes {','.join(names)} is not valid" if names else "Name its axes with --axes"
         raise FlowError(

@@ -64,7 +64,7 @@ def read_deepst(
         if len(disputed):
             first = spell(period.starts[disputed[0]])
             outcome = f"The {len(disputed)} slots whose frames differ, first {first}, become gaps."
-        log.warning("%s: %d frames repeat a date. %s", label, repeats, outcome)
+        log.warning(f"{label}: {repeats:,} frames repeat a date. {outcome}")
     return Frames(laid, names, period, shape)
 
 
@@ -109,6 +109,6 @@ def _slot_minutes(day: Array, number: Array, given: int | None, label: str) -> i
         )
     minutes = DAY_MINUTES // highest
     log.info(
-        "%s has %d slots a day, so a slot is %dmin. --slot changes that.", label, highest, minutes
+        f"{label} has {highest:,} slots a day, so a slot is {minutes}min. --slot changes that."
     )
     return minutes

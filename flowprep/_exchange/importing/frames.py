@@ -59,7 +59,7 @@ def settle_gaps(
     never: Array = np.asarray(missing.all(axis=0))  # a mask, such as the sea, and not a gap
     held = ~never.all(axis=1)
     if masked := int(never[held].any(axis=0).sum()):
-        log.info("%s: %d regions never have a value, and count as zero.", label, masked)
+        log.info(f"{label}: {masked:,} regions never have a value, and count as zero.")
     absent = np.asarray(missing.all(axis=(1, 2)))
     observed = np.asarray(~(missing & ~never).any(axis=(1, 2)))
     _note(label, period, absent, "have no values")
@@ -89,6 +89,4 @@ def _note(label: str, period: Period, slots: Array, what: str, level: int = logg
     if slots.any():
         first = spell(period.starts[slots.argmax()])
         count = f"{slots.sum():,}"
-        log.log(
-            level, "%s: %s slots %s, first at %s. They are not observed.", label, count, what, first
-        )
+        log.log(level, f"{label}: {count} slots {what}, first at {first}. They are not observed.")

@@ -95,7 +95,7 @@ def _in_zones(frames: Frames, placing: Placing, label: str) -> tuple[Regions, Ar
         twice = regions.ids[np.bincount(position).argmax()]
         raise FlowError(f"{label} spells the zone {twice} in more than one way. Keep to one.")
     if count < len(regions):
-        log.info("%d zones have no row in %s, and count as zero.", len(regions) - count, label)
+        log.info(f"{len(regions) - count:,} zones have no row in {label}, and count as zero.")
     if placing.grid is None:
         if placing.bbox is not None:
             raise FlowError(

@@ -1,7 +1,5 @@
 """The step that makes a partition from flows that already exist."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from pathlib import Path
@@ -53,8 +51,8 @@ def import_flows(
 ) -> Partition:
     """Store existing flows as the current partition.
 
-    ``source`` is a path (DeepST's HDF5, .npy, .npz or a table), an array, or a long DataFrame. The
-    other arguments are the flags of ``flowprep import``. A slot that holds NaN is not observed.
+    `source` is a path (DeepST's HDF5, .npy, .npz or a table), an array, or a long DataFrame. The
+    other arguments are the flags of `flowprep import`. A slot that holds NaN is not observed.
     """
     if empty_slots not in (None, "gaps", "zero"):
         raise FlowError(f"--empty-slots {empty_slots} is not valid. Give gaps or zero.")

@@ -124,7 +124,7 @@ def _columns(
     read = ", ".join(
         f"{role}={name}" for role, name in {"time": "+".join(times), **columns}.items()
     )
-    log.info("%s is read as %s. --col changes that.", sheet.label, read)
+    log.info(f"{sheet.label} is read as {read}. --col changes that.")
     return columns
 
 

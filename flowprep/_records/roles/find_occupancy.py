@@ -71,12 +71,12 @@ def _meanings(search: Search, column: Field, *, is_named: bool) -> dict[str, boo
     seen, words = column.common_labels, column.words
     if given := [label_key(label) for label in search.options.occupied]:
         return dict.fromkeys([*column.labels, "0", "1"], False) | dict.fromkeys(given, True)
-    if spelt := {label: m for label in seen if (m := occupancy_of(label)) is not None}:
-        if len(set(spelt.values())) == 2:
-            return spelt
+    if spelled := {label: m for label in seen if (m := occupancy_of(label)) is not None}:
+        if len(set(spelled.values())) == 2:
+            return spelled
         if len(seen) <= 2:  # the other label is the opposite
-            return dict.fromkeys(seen, not any(spelt.values())) | spelt
-        return spelt if is_named else None
+            return dict.fromkeys(seen, not any(spelled.values())) | spelled
+        return spelled if is_named else None
     if is_named or words.has("occupied", "vacant"):
         if _counts_passengers(column):
             return {str(count): count > 0 for count in range(_MOST_PASSENGERS)}

@@ -1,7 +1,5 @@
 """Finding the columns that give places: coordinates, points, paths and ids."""
 
-from __future__ import annotations
-
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial

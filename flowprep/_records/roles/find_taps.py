@@ -25,9 +25,9 @@ def direction_columns(search: Search) -> list[Field]:
     if given:
         holding = [column for column in columns if given & column.labels.keys()]
         return [column for column in holding if column in called] or holding or called
-    spelt = [c for c in columns if any(_is_direction(label) for label in c.labels)]
-    both = [c for c in spelt if {True, False} <= set(map(direction_of, c.labels))]
-    return both or [column for column in spelt if column in called] or called or spelt
+    spelled = [c for c in columns if any(_is_direction(label) for label in c.labels)]
+    both = [c for c in spelled if {True, False} <= set(map(direction_of, c.labels))]
+    return both or [column for column in spelled if column in called] or called or spelled
 
 
 def find_direction(search: Search) -> None:

@@ -81,7 +81,7 @@ def label_key(text: str) -> str:
 
 
 def truth_of(label: str) -> bool | None:
-    """What a yes or a no says, however it is spelt."""
+    """What a yes or a no says, however it is spelled."""
     key = label_key(label)
     return True if key in _YES else False if key in _NO else None
 
