@@ -17,7 +17,7 @@ _LINES = {
 }
 
 
-@click.command("enrich")
+@click.command()
 @click.option("--weather", metavar="FILE", help="NOAA's daily file, or any table with a time.")
 @click.option(
     "--forecast",
@@ -40,15 +40,13 @@ _LINES = {
     metavar="A,B",
     help="Keep only these classes, such as primary,secondary.  [default: all but paths and rails]",
 )
-@click.option("--road-column", metavar="COLUMN", help="The column that holds the road class.")
+@options.road_column
 @click.option("--links", metavar="FILE", help="Your own graph: an edge list or adjacency matrix.")
 @click.option("--directed", is_flag=True, help="Each link holds only in the direction listed.")
-@click.option("--tz", metavar="ZONE", help="For weather in UTC.  [default: the partition's]")
+@options.tz("For weather in UTC.  [default: the partition's]")
 @click.option("--crs", help="The reference system of points or roads whose file does not name it.")
-@click.option(
-    "--dayfirst/--monthfirst", default=None, help="How to read a date such as 01/02/2024."
-)
-@click.option("--encoding", metavar="NAME", help="The text encoding of the tables.")
+@options.dayfirst
+@options.encoding
 @options.partition
 @options.workspace
 @options.as_json

@@ -1,6 +1,5 @@
 """`flowprep export`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -12,22 +11,10 @@ from flowcli.printing import print_fields, print_json
 
 @click.command()
 @click.argument("what", metavar="WHAT")
-@click.option(
-    "-o",
-    "--output",
-    metavar="FILE",
-    required=True,
-    type=click.Path(path_type=Path),
-    help="The file to write. Its ending picks the format.",
-)
-@click.option("--from", "from_", metavar="TIME", help="The start of the period, included.")
-@click.option("--to", metavar="TIME", help="The end of the period, not included.")
+@options.output("FILE", "The file to write. Its ending picks the format.", required=True)
+@options.period()
 @click.option("--hours", metavar="07:00-09:00", help="For od: keep these hours of each day.")
-@click.option(
-    "--on",
-    type=click.Choice(["raster", "regions"]),
-    help="Give values by the raster's cells, or by region.",
-)
+@options.on("Give values by the raster's cells, or by region.")
 @options.overwrite
 @options.partition
 @options.run

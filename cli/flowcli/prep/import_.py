@@ -10,7 +10,7 @@ from flowcli.prep.partition import print_partition
 from flowcli.printing import print_json
 
 
-@click.command("import", short_help="Make a partition from flows that already exist.")
+@click.command(short_help="Make a partition from flows that already exist.")
 @click.argument("source", metavar="FILE")
 @click.option(
     "--axes",
@@ -50,11 +50,9 @@ from flowcli.printing import print_json
 @click.option(
     "--grid", metavar="COLSxROWS", help="A raster over --zones, or the grid of ROW_COL ids."
 )
-@click.option("--tz", metavar="ZONE", help="The city's time zone, for UTC times and clock changes.")
-@click.option(
-    "--dayfirst/--monthfirst", default=None, help="How to read a date such as 01/02/2024."
-)
-@click.option("--encoding", metavar="NAME", help="The text encoding of a table.")
+@options.tz("The city's time zone, for UTC times and clock changes.")
+@options.dayfirst
+@options.encoding
 @click.option("--name", default="imported", show_default=True, help="The partition's name.")
 @options.workspace
 @options.as_json

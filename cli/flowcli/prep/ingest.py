@@ -21,9 +21,7 @@ _LAYOUTS_SHOWN = 12
     "name, or none. Repeatable.",
 )
 @click.option("--stations", metavar="FILE", help="A table of station ids and coordinates.")
-@click.option(
-    "--tz", metavar="ZONE", help="The city's time zone.  [default: the one at the records]"
-)
+@options.tz("The city's time zone.  [default: the one at the records]")
 @click.option("--utc", is_flag=True, help="Times without an offset are UTC, not local.")
 @click.option(
     "--crs", metavar="CRS", help="The coordinate system: EPSG:CODE, gcj02, bd09 or microdegrees."
@@ -33,9 +31,9 @@ _LAYOUTS_SHOWN = 12
     type=click.Choice(["lon,lat", "lat,lon"]),
     help="The order within points, paths and unnamed columns.",
 )
-@click.option("--dayfirst/--monthfirst", default=None, help="How to read 03/04/2024.")
+@options.dayfirst
 @click.option("--yearfirst", is_flag=True, help="Read 24-03-04 as 4 March 2024.")
-@click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1252 or gbk.")
+@options.encoding
 @click.option(
     "--duration-unit",
     type=click.Choice(["s", "min", "h", "ms"]),

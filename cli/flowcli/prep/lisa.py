@@ -1,6 +1,5 @@
 """`flowprep lisa`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -22,15 +21,12 @@ from flowcli.printing import print_fields, print_json, print_table
     help="The first slot of another tool's forecast.  [default: it ends with the flows]",
 )
 @click.option("--at", metavar="TIME", help="Describe one slot, such as '2024-03-01 08:30'.")
-@click.option("--from", "from_", metavar="TIME", help="The start of the period, included.")
-@click.option("--to", metavar="TIME", help="The end of the period, not included.")
+@options.period()
 @click.option(
     "--channel", metavar="inflow|outflow", help="The flow to describe.  [default: inflow]"
 )
-@click.option(
-    "--on",
-    type=click.Choice(["raster", "regions"]),
-    help="Use cells or regions.  [default: as the forecast lies, else the raster if there is one]",
+@options.on(
+    "Use cells or regions.  [default: as the forecast lies, else the raster if there is one]"
 )
 @click.option(
     "--permutations",
@@ -38,13 +34,7 @@ from flowcli.printing import print_fields, print_json, print_table
     help="How many to draw.  [default: enough for a lone cluster to be found]",
 )
 @click.option("--seed", default=0, show_default=True, help="The same seed gives the same clusters.")
-@click.option(
-    "-o",
-    "--output",
-    metavar="DIR",
-    type=click.Path(path_type=Path),
-    help="The folder for figures and tables.  [default: lisa, in the workspace]",
-)
+@options.output("DIR", "The folder for figures and tables.  [default: lisa, in the workspace]")
 @options.overwrite
 @click.option("--partition", metavar="NAME", help="[default: the forecast's, else the current one]")
 @click.option("--run", metavar="NAME", help="Use this run's forecast.")

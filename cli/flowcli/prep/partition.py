@@ -40,7 +40,7 @@ from flowcli.printing import print_fields, print_json
 )
 @click.option("--roads", metavar="FILE", help="The lines of --scheme segments.")
 @click.option("--road-class", metavar="A,B", help="Keep only the roads of these classes.")
-@click.option("--road-column", metavar="COLUMN", help="The column that holds a road's class.")
+@options.road_column
 @click.option(
     "--snap",
     metavar="DISTANCE",
@@ -71,18 +71,16 @@ from flowcli.printing import print_fields, print_json
     help="Self-organized: merge by the moves before this time, to keep a test period unseen.",
 )
 @click.option("--slot", metavar="DURATION", help="The length of a slot.  [default: 30min]")
-@click.option(
-    "--from", "from_", metavar="TIME", help="The first slot.  [default: the records' first day]"
-)
-@click.option(
-    "--to", metavar="TIME", help="The end, not included.  [default: after the records' last day]"
+@options.period(
+    "The first slot.  [default: the records' first day]",
+    "The end, not included.  [default: after the records' last day]",
 )
 @click.option(
     "--flow",
     metavar="trips|transfers|crossings|snapshot|presence",
     help="What counts as flow.  [default: trips, or crossings for fixes without occupancy]",
 )
-@click.option("--tz", metavar="ZONE", help="The time zone, if neither records nor regions show it.")
+@options.tz("The time zone, if neither records nor regions show it.")
 @click.option(
     "--name", help="The partition's name. One of the same name is replaced.  [default: the scheme]"
 )

@@ -1,6 +1,5 @@
 """`flowprep report`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -11,16 +10,9 @@ from flowcli.printing import print_fields, print_json
 
 
 @click.command()
-@click.option(
-    "-o",
-    "--output",
-    metavar="FILE",
-    type=click.Path(path_type=Path),
-    help="The page to write.  [default: report.html, in the workspace]",
-)
+@options.output("FILE", "The page to write.  [default: report.html, in the workspace]")
 @click.option("--title", metavar="TEXT", help="The page's heading.")
-@click.option("--from", "from_", metavar="TIME", help="The start of the flows shown, included.")
-@click.option("--to", metavar="TIME", help="Their end, not included.")
+@options.period("The start of the flows shown, included.", "Their end, not included.")
 @options.overwrite
 @options.partition
 @click.option("--run", metavar="NAME", help="The run to show.  [default: the partition's, if any]")
