@@ -21,6 +21,11 @@ _LAST = "zones"  # the folder with a copy of the zones used last, and its key in
 def divide(options: SchemeOptions, survey: Survey) -> Division:
     """The zones in `--zones`, else those used last, else the polygon file beside the input."""
     step = survey.step
+    if _LAST not in step.manifest and step.path(_LAST).exists():  # as with `-w .`
+        raise FlowError(
+            f"{step.path(_LAST)} is not flowprep's, and the workspace keeps its copy of the zones "
+            "under that name. Rename it, or move it out of the workspace."
+        )
     source, zone_id, crs = options.zones, options.zone_id, options.zones_crs
     if source is None and (last := step.manifest.get(_LAST)):
         log.info(f"Using the zones used last: {last['path'] or 'a GeoDataFrame'}.")

@@ -157,3 +157,10 @@ def test_ids_alone_cannot_go_on_a_grid(cli):
     random_zones().to_file("zones.geojson")
     assert "--stations" in cli.refuses("flowprep", "partition", "--grid", "4x4")
     assert "--stations" in cli.refuses("flowprep", "partition", "--zones", "zones.geojson")
+
+
+def test_a_users_own_zones_folder_in_the_workspace_is_not_replaced(city):
+    Path("flowdata/zones").mkdir()
+    own = shutil.move("zones.geojson", "flowdata/zones")
+    assert "is not flowprep's" in city.refuses("flowprep", "partition", "--zones", own)
+    assert Path(own).exists()
