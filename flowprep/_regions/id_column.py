@@ -1,6 +1,7 @@
 """Finding the column that names a file's features."""
 
 import logging
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -84,7 +85,7 @@ def _as_ids(values: Array) -> Ids:
 
 
 def _as_id(value: object) -> str | None:
-    if value is None or value != value:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
         return None
     if isinstance(value, float) and value.is_integer():  # as whole numbers with a gap are read
         return str(int(value))
@@ -95,7 +96,7 @@ def _holds_ids(values: Array) -> bool:
     return all(
         value is None
         or type(value) in (str, int)
-        or (isinstance(value, float) and (value != value or value.is_integer()))
+        or (isinstance(value, float) and (math.isnan(value) or value.is_integer()))
         for value in values.tolist()
     )
 

@@ -112,3 +112,12 @@ def test_two_columns_that_fit_are_not_guessed_between():
     named = RecordIds(ends, ["PULocationID", "DOLocationID"])
     assert regions_from_file(zones, wanted=named).ids.tolist() == [*"321"]
     assert regions_from_file(zones, id_column="taz").ids.tolist() == [*"123"]
+
+
+def test_a_property_that_is_a_list_is_no_id(tmp_path):
+    layer = json.loads(random_zones(3).to_crs(4326).geometry.to_json())
+    for number, feature in enumerate(layer["features"]):
+        feature["properties"] = {"center": [116.4, 39.9 + number], "adcode": 110101 + number}
+    (path := tmp_path / "districts.geojson").write_text(json.dumps(layer))
+    for source in (path, geopandas.read_file(path)):
+        assert regions_from_file(source).ids.tolist() == ["110101", "110102", "110103"]
