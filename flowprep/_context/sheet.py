@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flowprep._base.arrays import Datetimes, Mask
+from flowprep._base.columns import as_text
 from flowprep._base.errors import FlowError
 from flowprep._base.wording import label_of, listing
 from flowprep._records.times import read_times
@@ -75,7 +76,7 @@ class Sheet:
 
     def text(self, name: str) -> pa.Array:
         """A column as text, null where blank."""
-        return self.table[name].cast(pa.string()).combine_chunks()
+        return as_text(self.table[name])
 
     def moments(self, given: str | None, flag: str, dayfirst: bool | None) -> Moments:
         """Read the time: the column `given` (or `DATE+TIME`), or else the one that is found."""
@@ -122,8 +123,6 @@ class Sheet:
         )
 
     def _contains(self, name: str, pattern: str) -> bool:
-        if pa.types.is_nested(self.table[name].type):
-            return False
         return bool(matches(self.text(name)[:200], pattern).any())
 
     def _joined(self, columns: Sequence[str]) -> pa.Array:

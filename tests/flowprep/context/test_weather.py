@@ -122,3 +122,9 @@ def test_noaas_files_as_downloaded(cli, real_data):
         cli("flowprep", "enrich", "--weather", real_data / file)
         factors = at(day)
         assert factors.values[0, factors.names.index(name)] == value
+
+
+def test_a_nested_column_is_no_factor(city):
+    days = pd.date_range("2024-01-01", periods=3)
+    flowprep.enrich(weather=pd.DataFrame({"date": days, "rain": 1.5, "sky": [[{"id": 8}]] * 3}))
+    assert at("2024-01-02").names == ("rain",)
