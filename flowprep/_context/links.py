@@ -38,6 +38,8 @@ def links_key(scheme: str, regions: Regions) -> str:
     """Links belong to a set of regions: `3_4` is another place on another grid."""
     if scheme == "stations":  # the set grows with the records, and an id keeps its meaning
         return "links-stations"
+    if scheme == "self-organized" or regions.kind == "cells":  # an id is only a position
+        return f"links-{regions.fingerprint[:12]}"
     return "links-" + hashlib.sha256(json.dumps(regions.ids.tolist()).encode()).hexdigest()[:12]
 
 

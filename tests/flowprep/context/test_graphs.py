@@ -132,3 +132,12 @@ def test_the_beijing_subway(cli, city, real_data):
     use_regions(Regions(range(276)))
     cli("flowprep", "enrich", "--links", file)
     assert graph("links") == np.loadtxt(file, delimiter=",").tolist()
+
+
+def test_links_do_not_follow_cell_ids_to_another_place(city):
+    flowprep.enrich(links=np.array(LINKED))
+    counts = np.ones((4, 2, 1, 4))
+    make_partition("flowdata", counts, name="same-cells")
+    assert graph("links") == LINKED
+    make_partition("flowdata", counts, grid=flowprep.Grid(4, 1, (2.2, 48.8, 2.4, 48.9)))
+    assert graph("links") is None
