@@ -144,7 +144,8 @@ class Intake:
         if self.stations is not None:
             stations = StationTable.read(self.stations, self.options, self.encoding)
         # A file that is skipped now may have needed flags then, so only the new ones are planned.
-        found = plan_ingest(fresh, self.options, stations, {s.dialect.header for s, _ in repeats})
+        ingested = {source.dialect.header for source, _ in repeats if stored}
+        found = plan_ingest(fresh, self.options, stations, ingested)
         records = stored or Records(_one_kind(found.files, None), before.revision if before else 0)
         _one_kind(found.files, records.kind)
         report, old_table = None, table

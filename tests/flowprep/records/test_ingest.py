@@ -226,3 +226,8 @@ def test_durations_in_seconds(cli, long_trip):
 def test_leaving_out_one_coordinate_leaves_out_the_place(cli):
     flowprep.ingest(make_trips(), col={"end_lon": "end_lon", "end_lat": "none"})
     assert [name for name in stored() if name.startswith("end")] == ["end_time", "end_id"]
+
+
+def test_two_copies_of_a_file_without_rows_are_refused(cli):
+    names = [write(HEADER, name=name) for name in ("may.csv", "june.csv")]
+    assert "has no rows below its header" in cli.refuses("flowprep", "ingest", *names)
