@@ -138,11 +138,14 @@ def check_size(period: Period, regions: int) -> None:
 
 def observed_slots(period: Period, days: Days, timezone: str | None) -> Mask:
     """False on days without a record, and in hours that the clocks skip or repeat."""
-    observed = np.isin(period.starts // DAY_MS, days.day)
-    # An hour more or less hardly shows in a long slot.
-    if timezone is not None and period.slot_minutes <= 6 * 60:
-        observed &= ~odd_hours(period.starts, period.slot_ms, timezone)
-    return observed
+    return np.isin(period.starts // DAY_MS, days.day) & ~odd_slots(period, timezone)
+
+
+def odd_slots(period: Period, timezone: str | None) -> Mask:
+    """The slots that a change of the clocks spoils. An hour hardly shows in a long slot."""
+    if timezone is None or period.slot_minutes > 6 * 60:
+        return np.zeros(period.slots, bool)
+    return odd_hours(period.starts, period.slot_ms, timezone)
 
 
 def complete_slots(period: Period, days: Days, totals: Array, observed: Array) -> int:

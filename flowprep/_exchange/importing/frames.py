@@ -7,10 +7,10 @@ from datetime import datetime
 import numpy as np
 
 from flowprep._base.arrays import Array
-from flowprep._base.clock import DAY_MS, odd_hours
+from flowprep._base.clock import DAY_MS
 from flowprep._base.errors import FlowError
 from flowprep._flows.channels import CHANNELS
-from flowprep._flows.period import Period, spell
+from flowprep._flows.period import Period, odd_slots, spell
 
 log = logging.getLogger("flowprep")
 
@@ -73,9 +73,7 @@ def settle_gaps(
         whole_day = np.bincount(day) == DAY_MS // period.slot_ms
         empty = observed & (whole_day & (np.bincount(day, totals) == 0))[day]
         _note(label, period, empty, "lie on days without any count")
-    observed &= ~empty
-    if timezone is not None:
-        observed &= ~odd_hours(period.starts, period.slot_ms, timezone)
+    observed &= ~empty & ~odd_slots(period, timezone)
     if not observed.any():
         raise FlowError(f"{label} has no slot with a value for every region. Fill its gaps first.")
 

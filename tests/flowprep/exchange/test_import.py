@@ -225,3 +225,10 @@ def test_bikenyc(cli, real_data):
     with h5py.File(file) as original:
         assert_array_equal(partition.raster(), original["data"][:])
     assert (str(partition.times[-1]), partition.observed.all()) == ("2014-09-30T23:00:00", True)
+
+
+@pytest.mark.parametrize(("slot", "unobserved"), [("1h", 1), ("1d", 0)])
+def test_a_clock_change_marks_short_slots_only_as_when_counting(slot, unobserved):
+    counts = np.ones((30, 2, 3))
+    flows = flowprep.import_flows(counts, start="2024-03-10", slot=slot, tz="America/New_York")
+    assert (~flows.observed).sum() == unobserved
