@@ -66,6 +66,8 @@ def _list(item: Any, number: int, scratch: Path) -> tuple[str, list[Entry], list
         entry = _store_frame(item, "data frame" if number == 1 else f"data frame {number}", scratch)
         return entry.name, [entry], []
     text = os.fspath(item)
+    if not text:  # as from a shell variable that is not set; `Path` would take it for "."
+        raise FlowError("A file's name is empty. Give a path, or . for the current folder.")
     if is_url(text):
         return _list_remote(text)
     path, name = Path(text), printable(text)

@@ -231,3 +231,8 @@ def test_leaving_out_one_coordinate_leaves_out_the_place(cli):
 def test_two_copies_of_a_file_without_rows_are_refused(cli):
     names = [write(HEADER, name=name) for name in ("may.csv", "june.csv")]
     assert "has no rows below its header" in cli.refuses("flowprep", "ingest", *names)
+
+
+def test_an_empty_name_is_not_the_current_folder(cli):
+    write(HEADER, GOOD)
+    assert "name is empty" in cli.refuses("flowprep", "ingest", "")
