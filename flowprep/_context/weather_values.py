@@ -56,7 +56,8 @@ def read_factor(text: pa.Array, name: str, label: str) -> pa.Array | None:
     values[_sentinels(values, name)] = np.nan
     if _WEATHER_TYPE.fullmatch(name):
         values[~filled] = 0
-    return pa.array(values.astype(np.float32), mask=~np.isfinite(values))
+    held = np.abs(values) <= np.finfo(np.float32).max
+    return pa.array(np.where(held, values, 0).astype(np.float32), mask=~held)
 
 
 def _sentinels(values: Floats, name: str) -> Array:

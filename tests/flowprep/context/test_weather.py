@@ -128,3 +128,8 @@ def test_a_nested_column_is_no_factor(city):
     days = pd.date_range("2024-01-01", periods=3)
     flowprep.enrich(weather=pd.DataFrame({"date": days, "rain": 1.5, "sky": [[{"id": 8}]] * 3}))
     assert at("2024-01-02").names == ("rain",)
+
+
+def test_a_value_too_large_to_store_is_missing(cli, city):
+    add(cli, "date,rain\n2024-01-01,1e50\n2024-01-02,2\n")
+    assert_allclose(at("2024-01-01", "2024-01-02").values[:, 0], [NAN, 2])
