@@ -3,13 +3,13 @@
 import logging
 from dataclasses import dataclass
 from datetime import date
+from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from flowprep import __version__
 from flowprep._analysis import mapping
 from flowprep._analysis.report.packing import Json, Steps, duration
 from flowprep._analysis.report.quality import quality_section
@@ -151,7 +151,7 @@ def _render(data: Json, layout: Layout, slots: range, title: str | None) -> str:
         slot=duration(partition.slot_minutes),
         tiled=not mapping.can_map(layout),
         quality=quality_section(partition, slots),
-        version=__version__,
+        version=version("flowprep"),
         style=(assets / "style.css").read_text("utf-8"),
         plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
         script="\n".join((assets / name).read_text("utf-8") for name in _SCRIPTS),
