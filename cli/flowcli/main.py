@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from flowcli.printing import printable
 from flowcli.tuning import tune_process
 from flowprep import FlowError, __version__
 
@@ -50,13 +51,13 @@ class _Program(click.Group):
         try:
             return super().invoke(ctx)
         except FlowError as error:
-            raise click.ClickException(str(error)) from None
+            raise click.ClickException(printable(str(error), keep="\n")) from None
         except BrokenPipeError:
             raise  # click ends quietly, as `| head` expects
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno else str(error)
             where = f"{error.filename}: " if error.filename else ""
-            raise click.ClickException(f"{where}{cause}.") from None
+            raise click.ClickException(printable(f"{where}{cause}.")) from None
         except KeyboardInterrupt:
             click.echo("\nInterrupted.", err=True)
             ctx.exit(130)
@@ -67,7 +68,7 @@ class _Notes(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr)
+        print(prefix + printable(record.getMessage(), keep="\n"), file=sys.stderr)
 
 
 _NOTES = _Notes()

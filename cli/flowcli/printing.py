@@ -26,6 +26,14 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     _print_rows([header, *([_text(cell) for cell in row] for row in body)], numeric)
 
 
+def printable(text: str, *, keep: str = "") -> str:
+    """Spell out control characters, so that a user's text cannot steer the terminal."""
+    return "".join(
+        repr(char)[1:-1] if unicodedata.category(char) == "Cc" and char not in keep else char
+        for char in text
+    )
+
+
 def _print_rows(rows: Sequence[Sequence[str]], right: Sequence[bool]) -> None:
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     for row in rows:
@@ -43,10 +51,7 @@ def _text(value: Any) -> str:
         return f"{value:,.3f}"
     if isinstance(value, int) and not isinstance(value, bool):
         return f"{value:,}"
-    # A control character in a user's text must not steer the terminal.
-    return "".join(
-        repr(char)[1:-1] if unicodedata.category(char) == "Cc" else char for char in str(value)
-    )
+    return printable(str(value))
 
 
 def _width(text: str) -> int:

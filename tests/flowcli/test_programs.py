@@ -41,3 +41,8 @@ def test_every_public_name_loads_and_is_documented(package):
 )
 def test_a_step_run_too_early_names_the_one_it_needs(cli, words, needed):
     assert needed in cli.refuses(*words.split())
+
+
+def test_a_name_cannot_steer_the_terminal_through_an_error(cli):
+    message = cli.refuses("flowprep", "info", "-w", "odd\x1b]0;title")
+    assert r"odd\x1b]0;title" in message
