@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,3 +30,25 @@ def test_seeds_are_pooled_and_runs_on_other_data_are_not_ranked(cli):
     assert ruled["rows"][0]["rmse"] == alone["metrics"]["rmse"]
     for other in ("elsewhere", "shorter"):
         assert "different data" in cli.refuses("flowtrain", "compare", "arima", other)
+
+
+def test_rows_say_how_runs_differ_and_other_training_days_are_not_passed_over(cli):
+    counts = city_counts()
+    counts[:80, :, 0, 0] = 0  # a cell that is active only in the longer training period
+    make_city("flowdata", counts)
+    cli("flowtrain", "fit", "--model", "arima", "--epochs", 3, "--name", "plain")
+    cli("flowtrain", "fit", "--model", "arima", "--horizon", 2, "--val", "6d", "--name", "far")
+    result = cli("flowtrain", "compare", "--json")
+    rows = {row["runs"][0]: row["changes"] for row in json.loads(result.stdout)["rows"]}
+    assert rows == {"plain": "horizon=1", "far": "horizon=2 val=6d"}
+    assert "MASE has other scales" in result.stderr
+    assert "different values" in cli.refuses("flowtrain", "compare", "--active")
+
+
+def test_runs_that_learned_from_other_counts_are_not_pooled_as_seeds(tmp_path):
+    counts = city_counts()
+    for seed in (0, 1):
+        counts[:30] += seed
+        make_city(tmp_path, counts)
+        flowtrain.fit(tmp_path, model=Linear, epochs=1, seed=np.int64(seed))
+    assert flowtrain.compare(tmp_path).to_frame().seeds.tolist() == [1, 1]

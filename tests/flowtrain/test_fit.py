@@ -175,6 +175,47 @@ def test_a_nan_loss_stops_the_run_and_keeps_the_last_good_checkpoint(city):
     assert np.isfinite(run.preds).all()
 
 
+def test_a_mistake_under_an_interrupted_runs_name_keeps_its_checkpoint(cli):
+    make_city("flowdata")
+    with pytest.raises(FlowError, match="loss became nan"):
+        flowtrain.fit(model=failing_at(5, lambda loss: loss * np.nan), name="long")
+    assert "no key" in cli.refuses("flowtrain", "fit", "--name", "long", "--set", "typo=1")
+    assert "from Python" in cli.refuses("flowtrain", "fit", "--resume")
+
+
+def test_a_test_day_that_was_still_filling_keeps_its_scores_once_it_is_complete(tmp_path, caplog):
+    counts = city_counts()
+    filling = counts.copy()
+    filling[123:] = 0
+    make_city(tmp_path, filling, complete_slots=123)
+    run = flowtrain.fit(tmp_path, model=Linear, epochs=1)
+    assert (run.summary()["period"]["last"], len(run.preds)) == ("2024-01-21T08:00:00", 18)
+    error = run.preds[:15] - counts[108:123]
+    assert run.metrics["rmse"] == pytest.approx(np.sqrt((error**2).mean()))
+    make_city(tmp_path, counts)
+    assert flowtrain.evaluate(tmp_path).summary()["metrics"] == run.metrics
+    assert "changed" not in caplog.text
+    make_city(tmp_path, counts[12:], start="2024-01-03")
+    flowtrain.evaluate(tmp_path)
+    assert "changes MASE" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("file", "command"),
+    [
+        ("config.json", "evaluate"),
+        ("test_forecasts.npy", "evaluate"),
+        ("validation_truth.npy", "predict --level 0.5"),
+        ("model.safetensors", "predict"),
+    ],
+)
+def test_a_file_that_was_cut_short_is_named(cli, file, command):
+    make_city("flowdata")
+    path = flowtrain.fit(model="arima").folder / file
+    path.write_bytes(path.read_bytes()[:200])
+    assert f"{file} is damaged" in cli.refuses("flowtrain", *command.split())
+
+
 def test_a_constant_forecast_stops_the_run(city):
     class Saturated(Linear):
         def forward(self, batch):
@@ -245,6 +286,11 @@ def test_a_missing_step_is_named(cli):
     assert "flowprep partition" in cli.refuses("flowtrain", "fit")
     make_city("flowdata", city_counts(shape=(4,)))
     assert "flowtrain fit" in cli.refuses("flowtrain", "evaluate")
-    assert "--grid" in cli.refuses("flowtrain", "fit", "--model", "deflow")
+    assert "`flowprep import` again with --zones FILE and --grid" in cli.refuses(
+        "flowtrain", "fit", "--model", "deflow"
+    )
+    cli("flowtrain", "fit", "--model", "arima")
+    cli("flowprep", "partitions", "remove", "test")
+    assert "has been removed" in cli.refuses("flowtrain", "predict")
     make_city("flowdata", 0 * city_counts())
     assert "is zero" in cli.refuses("flowtrain", "fit")

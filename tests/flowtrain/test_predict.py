@@ -105,3 +105,12 @@ def test_days_that_the_run_has_seen_and_weather_that_has_run_out_get_a_warning(t
     flowtrain.predict(tmp_path, network=Linear)
     assert "weather ends before" in caplog.text
     assert "has seen" not in caplog.text
+
+
+def test_a_start_before_the_end_and_hours_that_are_never_observed_are_pointed_out(tmp_path, caplog):
+    make_city(tmp_path, observed=np.arange(126) % 6 < 5)  # closed from 20:00
+    flowtrain.fit(tmp_path, model=Linear, epochs=1)
+    with caplog.at_level("INFO", "flowtrain"):
+        flowtrain.predict(tmp_path, network=Linear, horizon=7)
+    assert "No slot from 2024-01-21 20:00 on was observed" in caplog.text
+    assert "2 of these slots, the first at 2024-01-21 20:00" in caplog.text

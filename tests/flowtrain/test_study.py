@@ -6,7 +6,7 @@ from tobler.area_weighted import area_interpolate
 
 import flowprep
 import flowtrain
-from flowprep import Workspace
+from flowprep import FlowError, Workspace
 from flowtrain._data.shapes import shares
 from support.problems import Linear
 from support.stored_trips import BBOX, random_trips, random_zones, store_trips
@@ -53,7 +53,50 @@ def test_a_study_resumes_and_scores_every_partition_on_the_common_regions(cli, c
     again = ("flowtrain", "study", "--grid", "2x2")
     assert "at least two" in cli.refuses(*again)
     assert "not a grid size" in cli.refuses(*again, "--grid", "3")
-    assert "other flags" in cli.refuses(*again, "--grid", "3x3", "--name", "study")
+    assert "is taken" in cli.refuses(*again, "--grid", "3x3", "--name", "study")
+
+
+@pytest.fixture
+def quick(cli, monkeypatch):
+    """A study of two small partitions, by a model that needs no training."""
+    monkeypatch.setattr("flowtrain._study.step.plot_study", lambda *given: given[-1].touch())
+    monkeypatch.setattr("flowtrain._study.plan._USUAL_GRIDS", ["2x2"])
+    cli("flowprep", "sample", ".", "--rows", 3000, "--days", 8)
+    cli("flowprep", "ingest", "raw.csv")
+    return ("flowtrain", "study", "--model", "arima", "--slot", "6h", "--common", "3x3")
+
+
+def test_a_study_finds_zones_beside_the_input_and_is_reused_only_on_the_same_inputs(cli, quick):
+    first = cli.json(*quick)
+    assert {row["partition"] for row in first["rows"]} == {"grid-2x2", "zones", "self-organized"}
+    assert cli.json(*quick) == first
+
+    zones = geopandas.read_file("zones.geojson")
+    flowprep.partition(zones=zones[:30], zone_id="zone_id", name="fewer")
+    second = cli.json(*quick)
+    assert second["study"] == "study-2"
+    assert {row["partition"]: row["regions"] for row in second["rows"]}["zones"] == 30
+    flowprep.enrich(holidays="NL")
+    assert cli.json(*quick)["study"] == "study-3"
+
+
+def test_a_study_goes_on_without_zones_and_a_mistake_leaves_none(cli, quick, tmp_path):
+    (tmp_path / "zones.geojson").unlink()
+    cli("flowprep", "partition", "--grid", "2x2", "--name", "mine")
+    for mistake in ({"test": "100d"}, {"regions": [10**6]}, {"seed": -1}):
+        with pytest.raises(FlowError):
+            flowtrain.study(**{"grid": ["2x2", "3x3"], "model": "arima"} | mistake)
+        manifest = Workspace.open().manifest
+        assert (list(manifest["partitions"]), manifest["studies"]) == (["mine"], {})
+        assert manifest["current"]["partition"] == "mine"
+    assert "cannot be built" in cli.refuses(*quick, "--common", "zones")
+    assert "Give cpu" in cli.refuses(*quick, "--device", "abacus")
+
+    result = cli(*quick, "--max-share", 1)
+    assert "goes on without zones" in result.stderr
+    assert (
+        flowprep.open_partition(name="study.self-organized").summary()["details"]["max_share"] == 1
+    )
 
 
 def test_area_shares_equal_toblers_and_lines_and_points_keep_their_totals():
@@ -64,3 +107,5 @@ def test_area_shares_equal_toblers_and_lines_and_points_keep_their_totals():
     for inside in (sources.centroid, sources.centroid.buffer(100).boundary):
         totals = shares(geopandas.GeoDataFrame(geometry=inside), targets).sum(axis=0)
         np.testing.assert_allclose(totals, 1)
+    twice = pd.concat([targets, targets])
+    np.testing.assert_allclose(shares(sources, twice).sum(axis=0), 1, rtol=1e-5)

@@ -6,12 +6,11 @@ from typing import Any
 
 import click
 
+from flowcli.options import Decorator
 from flowcli.printing import print_table
 
 METRICS = ("rmse", "mae", "mape", "mase")
 METRIC_HEADERS = ("RMSE", "MAE", "MAPE %", "MASE")
-
-Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 def _pairs(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:

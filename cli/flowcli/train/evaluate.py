@@ -15,11 +15,7 @@ _REGIONS_SHOWN = 20
 @click.command()
 @options.run
 @_shared.rule
-@click.option(
-    "--on",
-    type=click.Choice(["raster", "regions"]),
-    help="Where to score.  [default: the raster, if there is one]",
-)
+@options.on("Where to score.  [default: the raster, if there is one]")
 @click.option("--by", type=click.Choice(["hour", "region"]), help="Break the errors down.")
 @click.option("--level", type=float, help="Report coverage and width of intervals, such as 0.9.")
 @click.option(

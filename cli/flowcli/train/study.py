@@ -35,6 +35,7 @@ _COLUMNS = {
 @click.option(
     "--alpha", multiple=True, type=float, help="Include those merged at this alpha. Repeatable."
 )
+@click.option("--max-share", type=float, help="As in `flowprep partition`.")
 @click.option(
     "--partition", multiple=True, metavar="NAME", help="Include one that you built. Repeatable."
 )
@@ -47,8 +48,7 @@ _COLUMNS = {
 )
 @click.option("--bbox", metavar="W,S,E,N", help="The extent of all grids.")
 @click.option("--slot", metavar="DURATION", help="As in `flowprep partition`.")
-@click.option("--from", "from_", metavar="TIME", help="As in `flowprep partition`.")
-@click.option("--to", metavar="TIME", help="As in `flowprep partition`.")
+@options.period("As in `flowprep partition`.", "As in `flowprep partition`.")
 @click.option("--flow", metavar="RULE", help="As in `flowprep partition`.")
 @_shared.training
 @click.option("--name", help="The study's name, which starts those of its partitions and runs.")

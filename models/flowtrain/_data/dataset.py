@@ -12,8 +12,8 @@ from torch.utils.data import Dataset
 
 from flowprep import FlowError
 from flowtrain._data.problem import pose_task
-from flowtrain._data.slots import default_space, trusted_slots
-from flowtrain._data.split import choose_split
+from flowtrain._data.slots import default_space
+from flowtrain._data.split import split_partition
 from flowtrain._data.windows import Windows
 from flowtrain._networks.contract import Clock, Needs
 
@@ -51,11 +51,10 @@ class WindowDataset(Dataset[dict[str, Tensor]]):
             raise FlowError(
                 "Give a period of training, validation or test, a horizon of 1 or more, and lags."
             )
-        minutes = partition.slot_minutes
-        split = choose_split(partition.times, trusted_slots(partition), minutes, test, val)
+        split = split_partition(partition, test, val)
         space = on or default_space(partition)
         needs = Needs(space, {"input": list(lags)}, direct=True, holidays=True)
-        task = pose_task(partition, needs, Clock(minutes, horizon), split)
+        task = pose_task(partition, needs, Clock(partition.slot_minutes, horizon), split)
         if task.notes:
             raise FlowError(f"The training period is too short for a lag of {max(lags)} slots.")
         span = slice(task.first_target, split.validation)

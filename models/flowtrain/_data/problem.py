@@ -38,9 +38,9 @@ class Task:
 def pose_task(partition: Partition, needs: Needs, clock: Clock, split: Split) -> Task:
     if needs.space == "raster" and partition.grid is None:
         raise FlowError(
-            f"This model works on a raster, and partition {partition.name} has none. Run "
-            "`flowprep partition` again with --grid COLSxROWS, or give a --model that works on "
-            "regions (see `flowtrain models`)."
+            f"This model works on a raster, and partition {partition.name} has none. "
+            f"{_way_to_a_raster(partition)}, or give a --model that works on regions (see "
+            "`flowtrain models`)."
         )
     factors = partition.factors(partition.times) if needs.factors else None
     columns = [] if factors is None else learn_columns(factors, partition.times, split.validation)
@@ -75,6 +75,20 @@ def pose_task(partition: Partition, needs: Needs, clock: Clock, split: Split) ->
     used = [name for name, found in inputs.items() if found]
     absent = [name for name, found in inputs.items() if not found]
     return Task(problem, history, columns, int(training[0]) + warm_up, used, absent, notes)
+
+
+def _way_to_a_raster(partition: Partition) -> str:
+    placed = partition.regions.geometry is not None
+    if partition.scheme == "imported":
+        return (
+            f"Run `flowprep import` again with {'--zones FILE and ' * (not placed)}--grid COLSxROWS"
+        )
+    if placed:
+        return "Run `flowprep partition` again with --grid COLSxROWS"
+    return (
+        "Its stations have no coordinates: give them with `flowprep ingest --stations FILE` and "
+        "run `flowprep partition` again with --grid COLSxROWS"
+    )
 
 
 def _statistics(counts: Array, slots: Array) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:

@@ -54,4 +54,5 @@ def shares(sources: geopandas.GeoDataFrame, targets: geopandas.GeoDataFrame) -> 
     share = 1 / np.bincount(source)[source]  # a point on a border is split
     for measure in (shapely.length, shapely.area):
         np.divide(measure(part), measure(whole), out=share, where=measure(whole) > 0)
+    share /= np.bincount(source, share).clip(min=1)[source]  # where targets overlap
     return csr_array((share, (target, source)), shape=(len(outer), len(inner)))

@@ -72,3 +72,8 @@ def weekday(times: Array) -> Array:
     """Monday is 0. The epoch was a Thursday."""
     days: Array = (times.astype("datetime64[D]").astype(np.int64) + 3) % 7
     return days
+
+
+def spell(moment: np.datetime64 | str) -> str:
+    """A slot's start as a user would type it."""
+    return str(moment)[:16].replace("T", " ")

@@ -5,9 +5,9 @@ from datetime import timedelta
 
 import numpy as np
 
-from flowprep import FlowError
+from flowprep import FlowError, Partition
 from flowprep.toolkit import parse_duration
-from flowtrain._data.slots import Array
+from flowtrain._data.slots import Array, trusted_slots
 
 _FEWEST_TRAINING_SLOTS = 8
 
@@ -26,6 +26,14 @@ class Split:
         return slice(self.test, self.stop)
 
 
+def split_partition(
+    partition: Partition, test: str | timedelta | None, val: str | timedelta | None
+) -> Split:
+    return choose_split(
+        partition.times, trusted_slots(partition), partition.slot_minutes, test, val
+    )
+
+
 def choose_split(
     times: Array,
     observed: Array,
@@ -36,7 +44,7 @@ def choose_split(
     """Count the periods back from the end, passing over days on which nothing was observed."""
     dates = times.astype("datetime64[D]")
     live = np.flatnonzero(np.isin(dates, dates[observed]))
-    day = max(1, 1440 // slot_minutes)
+    day = 1440 // slot_minutes
     usual = _usual_length(len(live), day)
     test_slots = _slots(test, "--test", slot_minutes) if test else usual
     val_slots = _slots(val, "--val", slot_minutes) if val else usual

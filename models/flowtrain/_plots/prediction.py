@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flowprep.toolkit import new_figure, save_figure
-from flowtrain._data.slots import CHANNELS, node_ids
+from flowtrain._data.slots import CHANNELS, node_ids, spell
 from flowtrain._plots.style import MODEL, SECOND, tidy
 
 if TYPE_CHECKING:
@@ -30,9 +30,7 @@ def plot_prediction(prediction: Prediction, history: History, origin: int, path:
     busiest = np.argsort(-np.nansum(past, axis=(0, 1)), kind="stable")[:_BUSIEST]
 
     figure = new_figure(10, 6)
-    figure.suptitle(
-        f"Run {run.name}: forecast from {str(prediction.times[0])[:16].replace('T', ' ')}"
-    )
+    figure.suptitle(f"Run {run.name}: forecast from {spell(prediction.times[0])}")
     grid = figure.add_gridspec(2, len(busiest))
     panels = [(figure.add_subplot(grid[0, :]), "All regions", slice(None))]
     panels += [

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flowtrain._data.slots import CHANNELS, Space
+from flowtrain._runs.files import read_array
 from flowtrain._runs.forecasts import move
 from flowtrain._runs.run import VALIDATION_TRUTH, Run
 from flowtrain._scoring.intervals import Calibration, check_level
@@ -20,7 +21,7 @@ def calibrate(
 ) -> list[Calibration]:
     """One calibration for each of the first `steps` steps."""
     check_level(level)
-    stored = np.load(run.folder / VALIDATION_TRUTH, mmap_mode="r")
+    stored = read_array(run.folder / VALIDATION_TRUTH)
     slots = np.flatnonzero(np.isfinite(stored.reshape(len(stored), -1)[:, 0]))
     actual = move(stored[slots], partition, run._space, space).reshape(len(slots), 2, -1)
     channels = np.array([name in partition.channels for name in CHANNELS])

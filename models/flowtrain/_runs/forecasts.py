@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flowtrain._data.slots import Array, Space, blocks, default_space, shape_of
-from flowtrain._runs.run import PREDS, write_json
+from flowtrain._runs.files import new_array, write_json
+from flowtrain._runs.run import PREDS
 from flowtrain._scoring.truth import Forecast
 
 if TYPE_CHECKING:
@@ -31,17 +32,6 @@ def by_step(
         return values.reshape(len(slots), 2, -1)
 
     return [partial(read, step) for step in range(len(stored))]
-
-
-def new_array(path: Path, shape: tuple[int, ...]) -> Array:
-    """A .npy file to fill in place."""
-    array: Array = np.lib.format.open_memmap(path, "w+", np.float32, shape)
-    # Take the disk space now: running out while writing through a memory map kills the process.
-    with path.open("r+b") as file:
-        file.seek(path.stat().st_size - array.nbytes)
-        for block in blocks(0, array.size, 1):
-            file.write(bytes(array.itemsize * (block.stop - block.start)))
-    return array
 
 
 def write_preds(

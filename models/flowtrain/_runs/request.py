@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import asdict, dataclass, field, fields, replace
-from itertools import count
 from pathlib import Path
 from typing import Any
 
-from flowprep import FlowError, Workspace
-from flowtrain._runs.run import as_stored, read_json, write_json
-
-log = logging.getLogger("flowtrain")
+from flowprep import FlowError
+from flowtrain._runs.files import as_stored, read_json, write_json
 
 REQUEST = "request.json"
-_SCRATCH_PREFIX = "run-"
 
 
 @dataclass(frozen=True)
@@ -49,41 +44,3 @@ class Request:
                     f"Leave out --{key} to resume it, or --resume to start a new run."
                 )
         return replace(self, **given, settings=self.settings | settings)
-
-
-def scratch_name(run: str) -> str:
-    return _SCRATCH_PREFIX + run
-
-
-def fresh_name(workspace: Workspace, model: str) -> str:
-    """The model's name, numbered if a run, finished or not, has it."""
-    unfinished = _unfinished(workspace)
-    if unfinished:
-        log.info("Unfinished: %s. `--resume --name NAME` goes on with one.", ", ".join(unfinished))
-    taken = {name.casefold() for name in (*workspace.manifest["runs"], *unfinished)}
-    names = (model if number == 1 else f"{model}-{number}" for number in count(1))
-    return next(name for name in names if name.casefold() not in taken)
-
-
-def find_resumable(
-    workspace: Workspace, name: str | None, model: str | None
-) -> tuple[str, Path] | None:
-    """The named run, else the latest that was interrupted, else the current one."""
-    newest_first = [*workspace.manifest["runs"]][::-1]
-    finished = sorted(newest_first, key=lambda run: run != workspace.manifest["current"]["run"])
-    candidates = [*_unfinished(workspace).items()]
-    candidates += [(run, workspace.path(f"runs/{run}")) for run in finished]
-    for run, folder in candidates:
-        if not (folder / REQUEST).exists():
-            continue
-        if run == name or (name is None and model in (None, Request.load(folder).model)):
-            return run, folder
-    log.info("There is nothing to resume, so training starts from the beginning.")
-    return None
-
-
-def _unfinished(workspace: Workspace) -> dict[str, Path]:
-    """Newest first."""
-    folders = [path for path in workspace.root.glob(".unfinished/*") if (path / REQUEST).exists()]
-    folders.sort(key=lambda path: path.stat().st_mtime, reverse=True)
-    return {path.name.removeprefix(_SCRATCH_PREFIX): path for path in folders}

@@ -7,15 +7,15 @@ import logging
 import os
 import shutil
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from flowprep import Workspace
 from flowtrain._data.slots import default_space, slot_times
 from flowtrain._data.split import Split
 from flowtrain._plots.loss import plot_loss
+from flowtrain._runs.files import read_array, read_json, write_json
 from flowtrain._runs.forecasts import by_step, write_preds
 from flowtrain._runs.request import Request
 from flowtrain._runs.run import (
@@ -25,8 +25,6 @@ from flowtrain._runs.run import (
     RUN_FORMAT,
     describe_layout,
     forecasts_file,
-    read_json,
-    write_json,
 )
 from flowtrain._runs.train import Outcome
 from flowtrain._scoring.errors import Rule, measure
@@ -38,6 +36,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("flowtrain")
 
+_DESCRIBED = ("model", "preset", "partition", "horizon", "seed")
 _WAIT_SECONDS = 3600  # for another writer: giving up would waste a whole training
 
 
@@ -50,12 +49,13 @@ def write_results(
     outcome: Outcome,
     began: tuple[float, float],
 ) -> None:
+    # Later slots were forecast from no records, so they stay unscored when their records arrive.
+    split = replace(split, stop=min(split.stop, partition.complete_slots))
     times = slot_times(partition, split.stop + 1)
     edges = {"training": 0, "validation": split.validation, "test": split.test, "stop": split.stop}
     config: dict[str, Any] = {
         "format_version": RUN_FORMAT,
-        **{key: getattr(request, key) for key in ("model", "preset", "partition", "horizon")},
-        "seed": request.seed,
+        **{key: getattr(request, key) for key in _DESCRIBED},
         "periods": {key: str(times[slot]) for key, slot in edges.items()},
         "layout": describe_layout(partition),
         **outcome.config,
@@ -64,7 +64,7 @@ def write_results(
 
     space, layout = config["space"], default_space(partition)
     test, validation = (
-        np.load(folder / forecasts_file(period), mmap_mode="r") for period in ("test", "validation")
+        read_array(folder / forecasts_file(period)) for period in ("test", "validation")
     )
     about = {"run": name, "model": request.model, "start": config["periods"]["test"]}
     write_preds(folder, test[0], space, partition, about)
@@ -115,7 +115,7 @@ def store_run(workspace: Workspace, name: str, folder: Path, *, quiet: bool) -> 
         if step.manifest["runs"].pop(name, None) and not quiet:
             log.info("This replaces the earlier run %s.", name)
         step.manifest["runs"][name] = {
-            **{key: config[key] for key in ("model", "partition", "preset", "horizon", "seed")},
+            **{key: config[key] for key in _DESCRIBED},
             "metrics": scores["metrics"],
         }
         step.manifest["current"]["run"] = name

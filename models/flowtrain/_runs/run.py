@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from copy import deepcopy
 from dataclasses import asdict
 from functools import cached_property
@@ -14,8 +13,9 @@ from numpy.typing import NDArray
 
 import flowprep
 from flowprep import FlowError, Workspace
-from flowtrain._data.slots import CHANNELS, Array, Space
+from flowtrain._data.slots import CHANNELS, Space
 from flowtrain._data.split import Split
+from flowtrain._runs.files import as_stored, read_array, read_json
 
 if TYPE_CHECKING:
     from flowprep import Partition
@@ -71,8 +71,7 @@ class Run:
     @property
     def preds(self) -> NDArray[np.float32]:
         """Those forecasts: (slots, 2, rows, cols), or (slots, 2, regions) without a raster."""
-        preds: Array = np.load(self.folder / PREDS)
-        return preds
+        return np.array(read_array(self.folder / PREDS))
 
     def forecasts(self, period: Literal["test", "validation"] = "test") -> NDArray[np.float32]:
         """(steps, slots, 2, ...): each slot as forecast 1, 2, ... steps before, read lazily.
@@ -81,8 +80,7 @@ class Run:
         """
         if period not in ("test", "validation"):
             raise FlowError(f"There is no period {period!r}: give test or validation.")
-        forecasts: Array = np.load(self.folder / forecasts_file(period), mmap_mode="r")
-        return forecasts
+        return read_array(self.folder / forecasts_file(period))
 
     def summary(self) -> dict[str, Any]:
         """What `flowtrain fit --json` prints."""
@@ -108,6 +106,11 @@ class Run:
     def _partition(self, name: str | None = None) -> Partition:
         """The partition it was fitted on, or the named one, if that has the same regions."""
         config = self._config
+        if name is None and config["partition"] not in self._workspace.manifest["partitions"]:
+            raise FlowError(
+                f"Run {self.name} was fitted on partition {config['partition']}, which has been "
+                f"removed. Build it again with --name {config['partition']}, or fit again."
+            )
         partition = flowprep.open_partition(self._workspace.root, name or config["partition"])
         found = describe_layout(partition)
         keys = ["regions", "slot_minutes", "channels", "flow"]
@@ -150,21 +153,3 @@ def describe_layout(partition: Partition) -> dict[str, Any]:
         "flow": partition.summary()["flow"],
     }
     return as_stored(layout)
-
-
-def as_stored(values: dict[str, Any]) -> dict[str, Any]:
-    """The same values as they come back from JSON, for comparing with stored ones."""
-    stored: dict[str, Any] = json.loads(json.dumps(values))
-    return stored
-
-
-def read_json(path: Path) -> dict[str, Any]:
-    try:
-        content: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
-    except ValueError:
-        raise FlowError(f"{path} is damaged. Restore it, or run `flowtrain fit` again.") from None
-    return content
-
-
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    path.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")

@@ -20,9 +20,10 @@ from flowtrain._data.problem import Task, pose_task
 from flowtrain._data.split import Split
 from flowtrain._networks.contract import Clock, Network
 from flowtrain._networks.presets import Training
-from flowtrain._runs.forecasts import new_array
+from flowtrain._runs.files import new_array
 from flowtrain._runs.request import Request
 from flowtrain._runs.run import VALIDATION_TRUTH, forecasts_file
+from flowtrain._runs.unfinished import start_from
 from flowtrain._runs.weights import save_network
 from flowtrain._training.checkpoint import CHECKPOINT, Standing
 from flowtrain._training.forecaster import Forecaster
@@ -51,10 +52,11 @@ def train(
     partition: Partition,
     split: Split,
     folder: Path,
+    resumed: Path | None,
     device: torch.device,
     deadline: float,
 ) -> Outcome:
-    """`deadline` is on the monotonic clock."""
+    """`resumed` holds the checkpoint to go on from. `deadline` is on the monotonic clock."""
     preset = find_preset(kind, request.preset)
     settings, changes = read_changes(preset, request.settings)
     clock = Clock(partition.slot_minutes, request.horizon)
@@ -65,6 +67,7 @@ def train(
         network = kind(task.problem, settings)
         windows = int(task.history.observed[task.first_target : split.validation].sum())
         training = _plan(network, preset.training, changes, windows)
+        start_from(resumed, folder)  # only now, so that a mistake costs no earlier checkpoint
         _claim(folder, request, _identify(task, split, settings, training))
         with torch.no_grad():
             network.prepare(task.history.series(split.validation))

@@ -15,6 +15,7 @@ from flowprep import FlowError
 from flowtrain._data.factors import Column
 from flowtrain._networks.contract import Clock, Network, Problem
 from flowtrain._networks.table import MODELS, find_network
+from flowtrain._runs.files import damaged
 from flowtrain._runs.run import Run
 from flowtrain._training.checkpoint import tensor_bytes
 from flowtrain._training.settings import find_preset, read_changes
@@ -104,4 +105,4 @@ def _read(path: Path) -> dict[str, torch.Tensor]:
     try:
         return load_file(path)
     except SafetensorError:
-        raise FlowError(f"{path} is damaged. Restore it, or run `flowtrain fit` again.") from None
+        raise damaged(path) from None

@@ -57,7 +57,7 @@ class Truth:
     @cached_property
     def daily_change(self) -> Array:
         """(2, nodes): the training period's mean absolute change over one day, for MASE."""
-        day = max(1, 1440 // self._slot_minutes)
+        day = 1440 // self._slot_minutes
         slots = self._training[np.isin(self._training - day, self._training)]
         total = np.zeros(self.counts.shape[1:])
         for block in blocks(0, len(slots), total.size):

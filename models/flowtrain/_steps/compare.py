@@ -12,6 +12,7 @@ from statistics import fmean, stdev
 from typing import Any, Literal
 
 from flowprep import FlowError
+from flowtrain._data.slots import spell
 from flowtrain._plots.comparison import plot_comparison
 from flowtrain._runs.request import Request
 from flowtrain._runs.run import Run, open_run
@@ -47,12 +48,12 @@ def compare(
         else evaluate(workspace, run=run.name, **asdict(rule)).summary()
         for run in chosen
     }
+    _check_scored_alike(scores)
     groups: dict[str, list[Run]] = {}
     for run in chosen:
-        recipe = [run._config[key] for key in (*_SAME_BUT_FOR_SEED, "used")]
-        cut_short = run.name if run._scores["ending"] == "time limit" else None
-        groups.setdefault(json.dumps([recipe, cut_short]), []).append(run)
-    rows = sorted((_row(group, scores) for group in groups.values()), key=lambda row: row["rmse"])
+        groups.setdefault(_recipe(run), []).append(run)
+    rows = [_row(group, scores, _changes(group[0], chosen)) for group in groups.values()]
+    rows.sort(key=lambda row: row["rmse"])
     first = scores[chosen[0].name]
     table = [row | {"runs": " ".join(row["runs"])} for row in rows]
     for path in outputs:
@@ -77,8 +78,7 @@ def _choose(workspace: str | Path | None, names: Sequence[str], period: str) -> 
     if others and (names or len(alike) == 1):
         raise FlowError(
             f"Runs {first.name} and {others[0].name} were scored on different data, so they cannot "
-            f"be ranked: {_describe(first, period)}, against {_describe(others[0], period)}. Name "
-            "runs with the same partition, --test and --val. `flowtrain study` compares partitions."
+            f"be ranked: {_difference(first, others[0], period)}."
         )
     if others:
         log.warning(
@@ -93,18 +93,74 @@ def _data(run: Run, period: str) -> tuple[str, str]:
     return run._scores["test_data"], run._config["periods"][period]
 
 
-def _describe(run: Run, period: str) -> str:
-    config = run._config
-    return f"partition {config['partition']} from {config['periods'][period][:16]}"
+def _difference(first: Run, second: Run, period: str) -> str:
+    one, other = (run._config["partition"] for run in (first, second))
+    if one != other:
+        return f"partitions {one} and {other}. `flowtrain study` compares partitions"
+    for name, flag in (("test", "--test"), (period, "--val")):
+        one, other = (spell(run._config["periods"][name]) for run in (first, second))
+        if one != other:
+            return (
+                f"their {name} periods start at {one} and {other}. Fit both on the same records "
+                f"with the same {flag}"
+            )
+    return "their partition changed between the two fits. Fit the earlier one again"
 
 
-def _row(runs: list[Run], scores: dict[str, dict[str, Any]]) -> dict[str, Any]:
+def _check_scored_alike(scores: dict[str, dict[str, Any]]) -> None:
+    """Runs with one test period can still differ in what a rule selects, or in their past."""
+    (name, first), *others = scores.items()
+    for other, second in others:
+        if any(first[key] != second[key] for key in ("test_data", "values")):
+            raise FlowError(
+                f"By this rule, runs {name} and {other} are scored on different values, so they "
+                "cannot be ranked. Fit both on the same partition with the same --val."
+            )
+    if unlike := [other for other, second in others if second["baselines"] != first["baselines"]]:
+        log.warning(
+            "Run %s had other training days than %s, so their MASE has other scales. The "
+            "baselines are those of the first.",
+            *(name, ", ".join(unlike)),
+        )
+
+
+def _recipe(run: Run) -> str:
+    """The same for runs that differ only in their seed."""
+    cut_short = run.name if run._scores["ending"] == "time limit" else None
+    same = [run._config[key] for key in _SAME_BUT_FOR_SEED]
+    return json.dumps([same, Request.load(run.folder).data, cut_short])
+
+
+def _changes(run: Run, runs: list[Run]) -> str:
+    """Its `--set` pairs, and whatever else tells it from other runs of its model."""
+    config, request = run._config, Request.load(run.folder)
+    peers = [other for other in runs if other._config["model"] == config["model"]]
+    applied = config["settings"] | (config["training"] if config["training"]["epochs"] else {})
+    words = [
+        f"{key}={value}"
+        for key, value in request.settings.items()
+        if key.replace("-", "_") in applied
+    ]
+    for key in ("horizon", "partition"):
+        if any(other._config[key] != config[key] for other in peers):
+            words.append(f"{key}={config[key]}")
+    if request.val and any(other._config["periods"] != config["periods"] for other in peers):
+        words.append(f"val={request.val}")
+    shared = set.intersection(*(set(other._config["used"]) for other in peers))
+    if more := [name for name in config["used"] if name not in shared]:
+        words.append(f"with {', '.join(more)}")
+    if run._scores["ending"] == "time limit":
+        words.append("(cut short)")
+    return " ".join(words)
+
+
+def _row(runs: list[Run], scores: dict[str, dict[str, Any]], changes: str) -> dict[str, Any]:
     by_seed = list({run._config["seed"]: run for run in runs}.values())  # a repeat is no new seed
-    config, changed = runs[0]._config, Request.load(runs[0].folder).settings
+    config = runs[0]._config
     row = {
         "model": config["model"],
         "preset": config["preset"],
-        "changes": " ".join(f"{key}={value}" for key, value in changed.items()),
+        "changes": changes,
         "runs": [run.name for run in runs],
         "seeds": len(by_seed),
     }

@@ -70,7 +70,7 @@ def evaluate(
 
         if period == "validation" and opened._config["training"]["refit"]:
             log.warning(
-                "The stored weights were also fitted on the validation days: these flatter."
+                "The weights were also fitted on the validation days, so these scores flatter."
             )
         stored = np.empty(stored.shape, np.float32)
         revive(
@@ -95,8 +95,7 @@ def evaluate(
         "rule": asdict(rule) | {"drop": drop},
         **scores.summary(),
     }
-    if space == opened._scores["scored_on"] and summary["test_data"] != opened._scores["test_data"]:
-        log.warning("The test period's counts have changed since run %s was fitted.", opened.name)
+    _warn_of_changes(opened, partition, summary)
     if level is not None:
         if period == "validation":
             log.warning("Intervals are calibrated on this period, so its coverage proves nothing.")
@@ -129,6 +128,19 @@ def _space(run: Run, partition: Partition, wanted: Space | None) -> Space:
             return "raster"
         raise FlowError(f"Run {run.name} forecasts the raster, not the regions. Leave out --on.")
     return wanted or default_space(partition)
+
+
+def _warn_of_changes(run: Run, partition: Partition, summary: dict[str, Any]) -> None:
+    """A partition can be built again under its name, and then gives other scores than `fit` did."""
+    fitted = run._scores
+    if summary["scored_on"] == fitted["scored_on"] and summary["test_data"] != fitted["test_data"]:
+        log.warning("The test period's counts have changed since run %s was fitted.", run.name)
+    if partition.times[0] != np.datetime64(run._config["periods"]["training"]):
+        log.warning(
+            "Partition %s starts at another time than when run %s was fitted, which changes MASE "
+            "and the historical average.",
+            *(partition.name, run.name),
+        )
 
 
 def _hidden(slots: int, share: float, seed: int) -> Array | None:

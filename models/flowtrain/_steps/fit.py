@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import filecmp
 import logging
 import math
-import shutil
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,20 +16,24 @@ import numpy as np
 import flowprep
 from flowprep import FlowError, Partition, Workspace
 from flowprep.toolkit import parse_duration
-from flowtrain._data.slots import slot_times, trusted_slots
-from flowtrain._data.split import Split, choose_split
-from flowtrain._networks.contract import Network
-from flowtrain._networks.table import DEFAULT_MODEL, find_network
-from flowtrain._runs.request import REQUEST, Request, find_resumable, fresh_name, scratch_name
+from flowtrain._data.slots import slot_times, spell
+from flowtrain._data.split import Split, split_partition
+from flowtrain._networks.contract import Clock, Network
+from flowtrain._networks.table import DEFAULT_MODEL, MODELS, find_network
+from flowtrain._runs.request import Request
 from flowtrain._runs.results import store_run, write_results
 from flowtrain._runs.run import Run
 from flowtrain._runs.train import train
-from flowtrain._training.checkpoint import CHECKPOINT
+from flowtrain._runs.unfinished import (
+    empty,
+    find_resumable,
+    fresh_name,
+    holds_new_work,
+    scratch_name,
+)
 from flowtrain._training.optimizing import choose_device
 
 log = logging.getLogger("flowtrain")
-
-_RESUMED = (REQUEST, CHECKPOINT)
 
 
 def fit(
@@ -69,37 +71,43 @@ def fit(
         "test": _as_text(test),
         "val": _as_text(val),
     }
-    given: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
+    given: dict[str, Any] = {
+        key: _plain(value) for key, value in flags.items() if value is not None
+    }
     changes = dict(settings or {}) | ({} if epochs is None else {"epochs": epochs})
     changes = {key: _plain(value) for key, value in changes.items()}
 
-    earlier = find_resumable(opened, name, given.get("model")) if resume else None
-    if earlier:
-        name = earlier[0]
-        request = Request.load(earlier[1]).resumed(name, given, changes)
+    resumed = None
+    if resume and (found := find_resumable(opened, name, given.get("model"))):
+        name, resumed = found
+        request = Request.load(resumed).resumed(name, given, changes)
+        if request.model not in MODELS and not isinstance(model, type):
+            raise FlowError(
+                f"Run {name} was started with a network of your own, {request.model}. Resume it "
+                "from Python, and pass that class as model=."
+            )
     else:
         current = flowprep.open_partition(opened.root, partition).name
         request = replace(Request(DEFAULT_MODEL, current), **given, settings=changes)
     kind = model if isinstance(model, type) else find_network(request.model)
     name = _checked_name(opened, fresh_name(opened, request.model) if name is None else name)
     data = flowprep.open_partition(opened.root, request.partition)
-    split = choose_split(
-        data.times, trusted_slots(data), data.slot_minutes, request.test, request.val
-    )
+    split = split_partition(data, request.test, request.val)
     _check(request, data, split)
 
     with opened.scratch(scratch_name(name)) as folder:
-        _start_from(earlier[1] if earlier else None, folder)
         try:
-            outcome = train(kind, request, data, split, folder, chosen_device, began[0] + limit)
+            outcome = train(
+                kind, request, data, split, folder, resumed, chosen_device, began[0] + limit
+            )
             write_results(folder, name, request, data, split, outcome, began)
-            store_run(opened, name, folder, quiet=earlier is not None)
+            store_run(opened, name, folder, quiet=resumed is not None)
         except BaseException:
             # A mistake leaves nothing behind. Work that was done stays, for --resume.
-            if not _holds_new_work(folder, earlier[1] if earlier else None):
-                _empty(folder)
+            if not holds_new_work(folder, resumed):
+                empty(folder)
             raise
-        _empty(folder)
+        empty(folder)
     if outcome.ending == "time limit":
         log.info("The time limit ended the training. `flowtrain fit --resume` goes on with it.")
     return Run(opened, name)
@@ -116,12 +124,12 @@ def _plain(value: Any) -> Any:
 def _checked_name(workspace: Workspace, name: str) -> str:
     for other in workspace.manifest["runs"]:
         if other != name and other.casefold() == name.casefold():  # one folder on some disks
-            raise FlowError(f"There is a run {other}. Give that --name, or quite another.")
+            raise FlowError(f"--name {name} differs from run {other} only in case. Give another.")
     return Workspace.check_name(name)
 
 
 def _check(request: Request, partition: Partition, split: Split) -> None:
-    longest = max(1, min(7 * 1440 // partition.slot_minutes, split.validation // 2))
+    longest = max(1, min(Clock(partition.slot_minutes).week, split.validation // 2))
     if not 1 <= request.horizon <= longest:
         raise FlowError(
             f"--horizon {request.horizon}: give 1 to {longest} slots, which is at most a week and "
@@ -136,6 +144,11 @@ def _check(request: Request, partition: Partition, split: Split) -> None:
             partition.name,
         )
     times = slot_times(partition, split.stop + 1)
+    if partition.complete_slots < split.stop:
+        log.info(
+            "The records stop before the slot at %s is over, so the scores end there.",
+            spell(times[partition.complete_slots]),
+        )
     if partition.learned_until is not None and partition.learned_until > times[split.validation]:
         seen_test = bool(partition.learned_until > times[split.test])
         log.log(
@@ -146,25 +159,3 @@ def _check(request: Request, partition: Partition, split: Split) -> None:
             "test" if seen_test else "validation",
             np.datetime_as_string(times[split.validation], "D"),
         )
-
-
-def _start_from(source: Path | None, folder: Path) -> None:
-    """Leave in `folder` only the request and checkpoint of `source`."""
-    _empty(folder, but=_RESUMED if source == folder else ())
-    for file in _RESUMED:
-        if source and source != folder and (source / file).exists():
-            shutil.copyfile(source / file, folder / file)
-
-
-def _holds_new_work(folder: Path, source: Path | None) -> bool:
-    if not (folder / CHECKPOINT).exists():
-        return False
-    if source is None or source == folder or not (source / CHECKPOINT).exists():
-        return True
-    return not filecmp.cmp(folder / CHECKPOINT, source / CHECKPOINT, shallow=False)
-
-
-def _empty(folder: Path, but: tuple[str, ...] = ()) -> None:
-    for file in list(folder.iterdir()):
-        if file.name not in but:
-            file.unlink()

@@ -16,7 +16,8 @@ def models(model: str | None = None) -> dict[str, Any]:
         from flowtrain._training.settings import as_dict
 
         presets = {
-            name: as_dict(preset.settings) | as_dict(preset.training)
+            name: as_dict(preset.settings)
+            | as_dict(preset.training if preset.training.epochs else None)
             for name, preset in find_network(model).presets.items()
         }
         listed = {model: listed[model] | {"presets": presets}}

@@ -13,8 +13,9 @@ import numpy as np
 
 from flowprep import FlowError, Partition
 from flowprep.toolkit import replacing
-from flowtrain._data.slots import trusted_slots
-from flowtrain._networks.contract import Network
+from flowtrain._data.history import History
+from flowtrain._data.slots import spell, trusted_slots
+from flowtrain._networks.contract import Clock, Network
 from flowtrain._plots.prediction import plot_prediction
 from flowtrain._runs.prediction import ENDINGS, Prediction
 from flowtrain._runs.revive import revive
@@ -57,18 +58,10 @@ def predict(
     if origin < longest or not history.observed.any():
         raise FlowError(
             f"Run {opened.name} looks {longest} slots back, and partition {data.name} has only "
-            f"{history.observed.sum()} before {history.times[origin]}. Give it a longer period."
+            f"{history.observed.sum()} before {spell(history.times[origin])}. Give it a "
+            "longer period."
         )
-    if history.times[origin] < np.datetime64(fitted_until := opened._config["periods"]["test"]):
-        log.warning(
-            "Run %s was fitted on the days up to %s, so it has seen what it forecasts here.",
-            *(opened.name, fitted_until[:16].replace("T", " ")),
-        )
-    if history.factors.run_out(origin):
-        log.warning(
-            "The weather ends before the forecast begins, so it is taken as average. "
-            "`flowprep enrich --weather FILE` brings it up to date."
-        )
+    _warn(opened, history, origin, steps)
     prediction = Prediction(opened, data, origin, forecaster.ahead(origin, steps), level)
     with ExitStack() as files:  # all are written, or none
         for path in outputs:
@@ -84,7 +77,7 @@ def predict(
 def _steps(run: Run, partition: Partition, horizon: int | None, level: float | None) -> int:
     fitted: int = run._config["horizon"]
     steps = fitted if horizon is None else horizon
-    longest = max(1, 7 * 1440 // partition.slot_minutes)
+    longest = Clock(partition.slot_minutes).week
     if not 1 <= steps <= longest:
         raise FlowError(f"--horizon {steps}: give 1 to {longest} slots, which is a week.")
     if level is not None:
@@ -104,6 +97,28 @@ def _steps(run: Run, partition: Partition, horizon: int | None, level: float | N
     return steps
 
 
+def _warn(run: Run, history: History, origin: int, steps: int) -> None:
+    """Say what makes this forecast better or worse than the run's scores."""
+    if history.times[origin] < np.datetime64(fitted_until := run._config["periods"]["test"]):
+        log.warning(
+            "Run %s was fitted on the days up to %s, so it has seen what it forecasts here.",
+            *(run.name, spell(fitted_until)),
+        )
+    if history.factors.run_out(origin):
+        log.warning(
+            "The weather ends before the forecast begins, so it is taken as average. "
+            "`flowprep enrich --weather FILE` brings it up to date."
+        )
+    time_of_day = history.calendar[0]
+    unseen = ~np.isin(time_of_day[origin : origin + steps], time_of_day[history.observed])
+    if unseen.any():
+        log.warning(
+            "No day was observed at the time of %d of these slots, the first at %s, so their "
+            "forecasts rest on nothing.",
+            *(unseen.sum(), spell(history.times[origin + unseen.argmax()])),
+        )
+
+
 def _next_slot(partition: Partition) -> int:
     if partition.stale:
         log.warning(
@@ -115,7 +130,12 @@ def _next_slot(partition: Partition) -> int:
     if origin == partition.complete_slots < len(partition.times):
         log.info(
             "The records stop before the slot at %s is over, so it is forecast and not read.",
-            partition.times[origin].item().isoformat(" ", "minutes"),
+            spell(partition.times[origin]),
+        )
+    elif origin < len(partition.times):
+        log.info(
+            "No slot from %s on was observed, so the forecast starts there.",
+            spell(partition.times[origin]),
         )
     return origin
 
@@ -129,6 +149,6 @@ def _slot_at(partition: Partition, at: str | datetime) -> int:
     if rest or not 0 < index <= partition.complete_slots:
         raise FlowError(
             f"--at {at}: give the start of a {partition.slot_minutes}-minute slot from "
-            f"{first + slot} to {first + partition.complete_slots * slot}."
+            f"{spell(first + slot)} to {spell(first + partition.complete_slots * slot)}."
         )
     return int(index)

@@ -6,9 +6,11 @@ import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from safetensors import safe_open
+from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 from torch import Tensor
+
+from flowprep import FlowError
 
 CHECKPOINT = "checkpoint.safetensors"
 
@@ -41,8 +43,11 @@ def write_checkpoint(folder: Path, standing: Standing, parts: dict[str, dict[str
 
 def read_checkpoint(folder: Path) -> tuple[Standing, dict[str, dict[str, Tensor]]]:
     parts: dict[str, dict[str, Tensor]] = {}
-    with safe_open(folder / CHECKPOINT, "pt") as file:
-        for key in file.keys():  # noqa: SIM118 (it is not a dict)
-            part, _, name = key.partition("/")
-            parts.setdefault(part, {})[name] = file.get_tensor(key).clone()
-        return Standing(**json.loads(file.metadata()["standing"])), parts
+    try:
+        with safe_open(folder / CHECKPOINT, "pt") as file:
+            for key in file.keys():  # noqa: SIM118 (it is not a dict)
+                part, _, name = key.partition("/")
+                parts.setdefault(part, {})[name] = file.get_tensor(key).clone()
+            return Standing(**json.loads(file.metadata()["standing"])), parts
+    except SafetensorError:
+        raise FlowError("The checkpoint is damaged. Leave out --resume to start anew.") from None

@@ -1,0 +1,77 @@
+"""The folders in which runs are trained, which keep a checkpoint until the run is stored."""
+
+import filecmp
+import logging
+import shutil
+from itertools import count
+from pathlib import Path
+
+from flowprep import Workspace
+from flowtrain._runs.request import REQUEST, Request
+from flowtrain._training.checkpoint import CHECKPOINT
+
+log = logging.getLogger("flowtrain")
+
+_SCRATCH_PREFIX = "run-"
+_RESUMED = (REQUEST, CHECKPOINT)
+
+
+def scratch_name(run: str) -> str:
+    return _SCRATCH_PREFIX + run
+
+
+def fresh_name(workspace: Workspace, model: str) -> str:
+    """The model's name, numbered if a run, finished or not, has it."""
+    unfinished = unfinished_runs(workspace)
+    if unfinished:
+        log.info("Unfinished: %s. `--resume --name NAME` goes on with one.", ", ".join(unfinished))
+    taken = {name.casefold() for name in (*workspace.manifest["runs"], *unfinished)}
+    model = model.strip("_")  # a class of one's own may be private, but a name cannot start so
+    names = (model if number == 1 else f"{model}-{number}" for number in count(1))
+    return next(name for name in names if name.casefold() not in taken)
+
+
+def find_resumable(
+    workspace: Workspace, name: str | None, model: str | None
+) -> tuple[str, Path] | None:
+    """The named run, else the latest that was interrupted, else the current one."""
+    newest_first = [*workspace.manifest["runs"]][::-1]
+    finished = sorted(newest_first, key=lambda run: run != workspace.manifest["current"]["run"])
+    candidates = [*unfinished_runs(workspace).items()]
+    candidates += [(run, workspace.path(f"runs/{run}")) for run in finished]
+    for run, folder in candidates:
+        if not (folder / REQUEST).exists():
+            continue
+        if run == name or (name is None and model in (None, Request.load(folder).model)):
+            return run, folder
+    log.info("There is nothing to resume, so training starts from the beginning.")
+    return None
+
+
+def unfinished_runs(workspace: Workspace) -> dict[str, Path]:
+    """Their folders by name, newest first."""
+    folders = [path for path in workspace.scratches() if (path / REQUEST).exists()]
+    folders.sort(key=lambda path: path.stat().st_mtime, reverse=True)
+    return {path.name.removeprefix(_SCRATCH_PREFIX): path for path in folders}
+
+
+def start_from(source: Path | None, folder: Path) -> None:
+    """Leave in `folder` only the request and checkpoint of `source`."""
+    empty(folder, but=_RESUMED if source == folder else ())
+    for file in _RESUMED:
+        if source and source != folder and (source / file).exists():
+            shutil.copyfile(source / file, folder / file)
+
+
+def holds_new_work(folder: Path, source: Path | None) -> bool:
+    if not (folder / CHECKPOINT).exists():
+        return False
+    if source is None or source == folder or not (source / CHECKPOINT).exists():
+        return True
+    return not filecmp.cmp(folder / CHECKPOINT, source / CHECKPOINT, shallow=False)
+
+
+def empty(folder: Path, but: tuple[str, ...] = ()) -> None:
+    for file in list(folder.iterdir()):
+        if file.name not in but:
+            file.unlink()
