@@ -126,7 +126,7 @@ def _run_job(target: Target, job: _Job) -> tuple[list[Part], list[Outcome]]:
                 checked = check_batch(cells, plan.source.name)
                 writer.add(checked.records, checked.clock)
                 outcome.rows_read += batch.num_rows + len(batch.malformed)
-                outcome.rejected += draft.add(batch, checked)
+                outcome.rejected += draft.add(batch, checked, plan.source)
                 outcome.votes += cells.votes
                 if target.options.timezone is None:
                     outcome.centre = outcome.centre or _centre(checked.records)

@@ -10,10 +10,14 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from flowprep._base.columns import to_arrow
+from flowprep._base.errors import FlowError
 from flowprep._records.checks import REASONS, Checked
-from flowprep._tables.model import MALFORMED, Batch
+from flowprep._tables.model import MALFORMED, Batch, Source
+from flowprep._tables.quoting import escaped, name_pattern
 
 REJECTS = pa.schema([("file", pa.string()), *MALFORMED])
+
+_MOST_NAMES = 200  # in the pattern of a header
 
 
 class RejectDraft:
@@ -30,7 +34,7 @@ class RejectDraft:
         if self._writer is not None:
             self._writer.close()
 
-    def add(self, batch: Batch, checked: Checked) -> Counter[str]:
+    def add(self, batch: Batch, checked: Checked, source: Source) -> Counter[str]:
         """Write a batch's malformed and rejected rows, and count them by reason."""
         table = batch.malformed
         if len(rows := checked.rejected):
@@ -42,10 +46,26 @@ class RejectDraft:
             table = pa.concat_tables([table, pa.Table.from_arrays(columns, schema=MALFORMED)])
         if not len(table):
             return Counter()
+        _check_no_new_header(table["text"], source)
         self._writer = self._writer or pa.ipc.new_stream(str(self.path), MALFORMED)
         self._writer.write_table(table.sort_by("row").combine_chunks())
         counts = pc.value_counts(table["reason"]).to_pylist()
         return Counter({entry["values"]: entry["counts"] for entry in counts})
+
+
+def _check_no_new_header(rejected: pa.ChunkedArray, source: Source) -> None:
+    """Refuse joined files whose columns change order, as the rows below would be misread."""
+    header = source.dialect.header or ()
+    if source.dialect.format != "csv" or not 2 < len(header) <= _MOST_NAMES:
+        return
+    name = f'[ "]*(?:{"|".join(map(name_pattern, filter(None, header)))})[ "]*'
+    names = rf"(?i)^\x{{feff}}?{name}(?:{escaped(source.dialect.delimiter)}{name})+\s*$"
+    for text in rejected.filter(pc.match_substring_regex(rejected, names))[:100].to_pylist():
+        if text.count(source.dialect.delimiter) == len(header) - 1:
+            raise FlowError(
+                f"{source.name} has a second header, with the columns in another order: "
+                f"{text[:200].strip()}. Split the file there, and give both parts."
+            )
 
 
 @dataclass(frozen=True)
