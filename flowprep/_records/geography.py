@@ -44,7 +44,8 @@ def check_places(cells: Cells, prefix: str, where: str) -> Centre | None:
                 "in degrees. Leave --crs out."
             )
         return centre
-    if len(x) > 1 and abs(raw[0]) <= 90 < abs(raw[1]) <= 180:
+    few_are_usable = to_wgs84(x, y, crs)[2].mean() < 0.1  # else the rest are bad values
+    if len(x) > 1 and few_are_usable and abs(raw[0]) <= 90 < abs(raw[1]) <= 180:
         raise FlowError(
             f"{where}: longitude and latitude look swapped, as no latitude is {raw[1]:.8g}. "
             f"Give {_swap_flags(cells, prefix)}."

@@ -62,7 +62,7 @@ def _guess_kind(search: Search, kinds: list[Kind]) -> Kind:
     ):
         return "trips"
     is_tap = any(c.words.has("place", "card") and c.could_be_id for c in free) and any(
-        c.words.has("in", "out") or any(map(direction_of, c.labels)) for c in directions
+        c.words.has("in", "out") or set(map(direction_of, c.labels)) != {None} for c in directions
     )
     if "fixes" in kinds and (has_axes or unnamed) and not ("taps" in kinds and is_tap):
         return "fixes"

@@ -33,7 +33,7 @@ def find_occupancy(search: Search) -> None:
         if column.is_flag
         else "--occupied VALUE for each value that means occupied"
     )
-    if is_named or column.words.has("occupied", "vacant") or _must_ask(search, column):
+    if is_named or _is_called_flag(column) or _must_ask(search, column):
         raise UnsureError(
             f"{search.name}: column {column.label} may be an occupancy flag, but nothing shows "
             f"what its values ({', '.join(seen[:8])}) mean. Give {remedy}, or --col occupied=none."
@@ -118,11 +118,15 @@ def _counts_passengers(column: Field) -> bool:
     return 0 in counts and 1 < max(counts) < 9 and (is_called_count or not column.is_flag)
 
 
+def _is_called_flag(column: Field) -> bool:
+    return column.words.has("occupied", "vacant") and not column.words.has("status")
+
+
 def _is_mostly_flag(column: Field) -> bool:
-    """Whether it is yes and no, but for bad values that are no further code."""
+    """Whether it is yes and no, but for bad values. Under another header, a 2 is a third code."""
     others = [label for label in column.labels if truth_of(label) is None]
     strays = sum(column.labels[label] for label in others)
-    is_junk = not any(label.isdecimal() for label in others)
+    is_junk = _is_called_flag(column) or not any(label.isdecimal() for label in others)
     return column.is_flag or (is_junk and 2 * strays < sum(column.labels.values()))
 
 

@@ -105,8 +105,8 @@ def find_trip_ids(search: Search) -> None:
     columns: dict[str, list[Field]] = {}
     for side, role in roles.items():
         free = [c for c in search.free if search.side(c) == side and c.could_be_id]
-        free = [c for c in free if not c.words.has("vehicle", "person", "card", "time")]
-        free = [column for column in free if not column.is_answer]
+        free = [c for c in free if not c.words.has("person", "card", "time")]
+        free = [c for c in free if not c.is_answer and not _names_vehicle(c)]
         named = search.has(role) and search.reading.origins[role].positions
         columns[side] = [search.field_of(role)] if named else free if search.lacks(role) else []
     pairs: list[tuple[Field | None, Field | None]] = [
@@ -140,11 +140,13 @@ def find_station(search: Search, role: str) -> bool:
     """Find the one place id of a tap, or of a trip that has only a start."""
     if not search.has(role):
         columns = [c for c in search.free if c.could_be_id and not c.words.side()[1]]
-        columns = [c for c in columns if not c.words.has("card", "person", "vehicle", "device")]
+        columns = [c for c in columns if not c.words.has("card", "person", "device")]
+        columns = [column for column in columns if not _names_vehicle(column)]
         called = [c for c in columns if c.words.has("place") and not c.is_answer]
         matched = [c for c in columns if search.stations and search.stations.share(c) > 0.8]
         rank, alike = partial(_id_rank, search), partial(_same_places, search)
-        if column := search.best(role, called or matched, rank, alike):
+        gates = [column for column in columns if column.words.subject - {"id"} == {"gate"}]
+        if column := search.best(role, called or matched or gates, rank, alike):
             search.assign(role, column)
     return search.has(role)
 
@@ -174,6 +176,11 @@ def _same_places(search: Search, first: Field, second: Field) -> bool:
     return first.values.equals(second.values) or (
         first.same_as(second) and (is_one_sort or is_code_and_name or search.stations is not None)
     )
+
+
+def _names_vehicle(column: Field) -> bool:
+    """Whether it is about a vehicle, as `bus_id` is and `bus_stop` is not."""
+    return column.words.has("vehicle") and not column.words.has("place")
 
 
 def _is_code(column: Field) -> bool:

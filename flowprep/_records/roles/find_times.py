@@ -157,7 +157,12 @@ def _find_unit(search: Search, column: Field) -> None:
     if unit is None and spelt_out.bad.sum() > np.isfinite(spelt_out.values).sum():
         # The usual trip takes between 2 minutes and an hour.
         ranges = {"min": (2, 60), "s": (120, 10_000), "ms": (120_000, 10_000_000)}
-        unit = next((u for u, (low, high) in ranges.items() if low <= column.size <= high), None)
+        usual = column.size
+        if column.numbers is not None and len(column.numbers) < 50 and 10_000 < usual < 120_000:
+            # Among a few rows, the middle one may be far too long.
+            usual = float(column.numbers[column.numbers > 0].min(initial=usual))
+            ranges = {"s": ranges["s"]}
+        unit = next((u for u, (low, high) in ranges.items() if low <= usual <= high), None)
         if unit is None:
             raise UnsureError(
                 f"{search.name}: nothing shows the unit of {column.label}, whose values are like "
@@ -165,7 +170,7 @@ def _find_unit(search: Search, column: Field) -> None:
             )
         search.warn(
             f"{column.label} names no unit. It is read as {_UNIT_NAMES[unit]}, as its usual value "
-            f"is {column.size:,.0f}. If that is wrong, give --duration-unit."
+            f"is {usual:,.0f}. If that is wrong, give --duration-unit."
         )
     search.reading.duration_unit = unit
     if unit:

@@ -58,8 +58,11 @@ class Motion:
             return False
         # Pickups far apart in time also pass that test, but each is no nearer to the next than
         # to any other.
+        if len(rows) < 50:
+            apart = self._km(*(rows[side] for side in np.triu_indices(len(rows), 1)))
+            return len(rows) < 4 or bool(steps.km.mean() <= 0.75 * apart.mean())
         apart = self._km(rows, np.random.default_rng(0).permutation(rows))
-        return len(rows) < 50 or bool(steps.km.mean() <= 0.6 * apart.mean())
+        return bool(steps.km.mean() <= 0.6 * apart.mean())
 
     def _km(self, before: Ints, after: Ints) -> Floats:
         east = (self._lon[after] - self._lon[before]) * np.cos(np.radians(self._lat[before]))
@@ -74,7 +77,8 @@ def _called_vehicle(search: Search) -> list[Field]:
         if column.words.has("vehicle", "device", "person", "trip", "path")
         and not column.words.has("status", "occupied", "vacant", "place", "time")
         and column.could_be_id
-        and not column.is_fractional
+        and (not column.is_fractional or column.words.meanings - {"id"} == {"vehicle"})
+        and not (column.is_fractional and column.words.unknown)
         and len(column.some)
     ]
 

@@ -54,9 +54,8 @@ MEANINGS = {
     "x": "x easting rechtswert",
     "y": "y northing hochwert",
     "place": """
-        station stations statn stn sta stop stops terminal kiosk hub zone zones taz location loc
-        place area tract platform ward zip zipcode postcode geohash h3
-        region district borough neighborhood neighbourhood community cell site port estacion
+        station stations statn stn sta stop terminal kiosk hub zone taz location loc place area
+        tract region district borough neighborhood neighbourhood community cell site port estacion
         estacao parada paradero zona barrio bairro gare arret borne emplacement lieu haltestelle
         bahnhof bezirk ort stazione fermata halte stacja stacji przystanek istasyon istasyonu durak
         asema stasjon stasiun станция станции остановка зона 站点 站點 车站 車站 场站 場站 站 区域

@@ -119,6 +119,12 @@ TRIP_LAYOUTS = [
     "t1=start_time, t2=end_time, lat1=start_lat, lon1=start_lon, lat2=end_lat, lon2=end_lon",
     "orderid=ROW, start_time=start_time, start_location_x=start_lon, start_location_y=start_lat,"
     "end_time=end_time, end_location_x=end_lon, end_location_y=end_lat",
+    "STARTTIME=start_time, ENDTIME=end_time, RENTAL_IS_STATION=BIT, RETURN_IS_STATION=BIT,"
+    "RENTAL_STATION_NAME=start_id.name, RETURN_STATION_NAME=end_id.name",
+    "tapInStop=start_id, stopStartSeq=FEW, tapInTime=start_time, tapOutStop=end_id,"
+    "stopEndSeq=FEW, tapOutTime=end_time",
+    "taxi_id=INT, pickup_time=start_time, pickup_taxi_zone=start_id, dropoff_taxi_zone=end_id",
+    "start_date=start_time, strt_statn=start_id, end_date=end_time, end_statn=end_id, zip_code=INT",
     "time=start_time, origin=start_id, destination=end_id, fare=MONEY",
     "Date/Time=start_time, Lat=start_lat, Lon=start_lon, Base=WORD",
     "Dispatching_base_num=WORD, Pickup_date=start_time, locationID=start_id",
@@ -134,6 +140,10 @@ FIX_LAYOUTS = [
     "vehicle_id=vehicle, route_id=FEW, stop_id=INT, direction_id=BIT, timestamp=time, geom=lon lat",
     "vehicle_id=vehicle, start_time=EARLIER, origin=WORD, destination=WORD, timestamp=time,"
     "latitude=lat, longitude=lon",
+    "RecordedAtTime=time, OriginName=WORD, OriginLat=MONEY, OriginLong=MONEY, DestinationLat=MONEY,"
+    "DestinationLong=MONEY, VehicleRef=vehicle, VehicleLocation.Latitude=lat,"
+    "VehicleLocation.Longitude=lon",
+    "MMSI=vehicle, BaseDateTime=time, LAT=lat, LON=lon, Status=FEW",
     "jarmu=vehicle, ido=time, lon=lon, lat=lat, seb=INT",
 ]
 TAP_LAYOUTS = [
@@ -142,6 +152,8 @@ TAP_LAYOUTS = [
     "card_no=card, card_type=FEW, deal_date=time, close_date=DAY,"
     "deal_type=direction, station=station",
     "tarjeta=card, fecha=time.date, hora=time.hhmmss, estacion=station, movimiento=direction",
+    "time=time, bus_id=INT, bus_stop=station, platform=FEW, event=direction, card=card",
+    "timestamp=time, gate=station, dir=direction, token=card",
     "timestamp=time, stop_id=station, is_entry=direction.flag",
 ]
 
