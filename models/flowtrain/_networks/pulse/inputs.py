@@ -22,8 +22,8 @@ _HARMONICS = torch.arange(1, 5)
 CITY_INPUTS = 44
 
 
-def region_inputs(graphs: int) -> int:
-    return 2 * (2 * len(_BESIDE) + len(_AROUND) + LAGS + _NEAR_LAGS * graphs + 6)
+def region_inputs(neighbours: bool) -> int:
+    return 2 * (2 * len(_BESIDE) + len(_AROUND) + LAGS + _NEAR_LAGS * neighbours + 6)
 
 
 @dataclass(frozen=True)
@@ -87,16 +87,17 @@ def read_inputs(
         (read(tape.expected, tape.slots[rows[:, :1]].clamp(min=0)) + surprise[:, :, :1]) / scale
         - 1,
         *(2 * read(level, rows[:, :1], "levels") for level in tape.levels),
-        *(_GAIN * read(nearby, rows[:, :_NEAR_LAGS]) for nearby in tape.nearby),
     ]
+    if tape.nearby is not None:
+        regions.append(_GAIN * read(tape.nearby, rows[:, :_NEAR_LAGS]))
 
     time_of_day = (targets + tape.days.first) % day
     angles = time_of_day[:, None] * _HARMONICS * (2 * torch.pi / day)
     weekday, holiday = (values[targets] for values in tape.calendar)
     beside = tape.day_of(targets)[:, None] + torch.tensor([-1, 1])  # yesterday and tomorrow
     city = [
-        2 * tape.city_surprise[rows[:, :_CITY_LAGS]].flatten(1) * ("city" not in without),
-        2 * tape.city_levels[rows[:, 0]] * ("city" not in without),
+        2 * tape.city_surprise[rows[:, :_CITY_LAGS]].flatten(1) * ("levels" not in without),
+        2 * tape.city_levels[rows[:, 0]] * ("levels" not in without),
         (ages / torch.arange(1, LAGS + 1)).log() / 2,
         torch.stack([ages[:, 0] > 1, ages[:, 0] > 2, ages[:, 1] > 2, ages[:, 2] > 3], 1),
         1 / (1 + tape.support[around[:, 0], 1:]),

@@ -21,7 +21,7 @@ class Muon(torch.optim.AdamW):
     """Groups marked `"muon": True` step along their orthogonalised momentum."""
 
     @torch.no_grad()
-    def step(self, closure: Any = None) -> None:
+    def step(self, closure: Any = None) -> Any:
         for group in self.param_groups:
             if not group.get("muon"):
                 continue
@@ -35,7 +35,7 @@ class Muon(torch.optim.AdamW):
                 for weight, update in zip(weights, updates, strict=True):
                     weight.mul_(1 - group["lr"] * group["weight_decay"]).sub_(update, alpha=size)
                     weight.grad = None  # so that AdamW passes over it
-        super().step()  # type: ignore[no-untyped-call]
+        return super().step(closure)
 
     def _direction(self, weight: Tensor) -> Tensor:
         assert weight.grad is not None

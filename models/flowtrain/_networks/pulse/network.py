@@ -14,24 +14,20 @@ from torch.nn.functional import softplus
 
 from flowprep import FlowError
 from flowtrain._networks.batch import Batch, Target
-from flowtrain._networks.contract import Clock, Derived, GraphKind, Needs, Network, Problem, Series
+from flowtrain._networks.contract import Clock, Needs, Network, Problem, Series
 from flowtrain._networks.presets import Preset, Training
-from flowtrain._networks.pulse.inputs import CITY_INPUTS, latest_rows, read_inputs, region_inputs
+from flowtrain._networks.pulse.inputs import (
+    CITY_INPUTS,
+    LAGS,
+    latest_rows,
+    read_inputs,
+    region_inputs,
+)
 from flowtrain._networks.pulse.muon import Muon
 from flowtrain._networks.pulse.tape import Tape
 
 Part = Literal[
-    "mixing",
-    "neighbours",
-    "od",
-    "holidays",
-    "factors",
-    "city",
-    "levels",
-    "embeddings",
-    "muon",
-    "smooth",
-    "days",
+    "mixing", "embeddings", "neighbours", "days", "smooth", "levels", "holidays", "factors", "muon"
 ]
 
 _HUBS = 192  # the busiest regions: in every batch, and the only ones that others hear from
@@ -41,17 +37,19 @@ _BATCH_TOKENS = 2400  # a token is one region in one window
 _VALIDATION_TOKENS = 150_000
 _VALIDATIONS = 4
 _FEWEST_STEPS = 60
+_PASSES_PER_SHUFFLE = 6
 
 
 @dataclass(frozen=True)
 class Settings:
-    width: int = 64
+    width: int = 96
     blocks: int = 3
     rank: int = 16  # summaries of the city that each block passes between regions
-    dropout: float = 0.15
-    gaps: float = 0.25  # share of the training windows in which recent slots are hidden
-    passes: float = 15.0  # over the training period, at most
-    budget: float = 2.0  # millions of tokens, at most
+    dropout: float = 0.25
+    gaps: float = 0.1  # share of the training windows in which recent slots are hidden
+    passes: float = 30.0  # over the training period, at most
+    budget: float = 4.0  # millions of tokens, at most
+    shuffles: int = 3  # further sets of profiles to train on, from the days in another order
     without: tuple[Part, ...] = ()
 
 
@@ -110,11 +108,6 @@ class Pulse(Network):
 
     @classmethod
     def needs(cls, settings: Settings, clock: Clock) -> Needs:
-        graphs: list[GraphKind] = []
-        if "neighbours" not in settings.without:
-            graphs += ["contiguity", "links"]
-        if "od" not in settings.without:
-            graphs += ["od"]
         return Needs(
             "regions",
             lags={},
@@ -122,8 +115,7 @@ class Pulse(Network):
             direct=True,
             holidays="holidays" not in settings.without,
             factors="factors" not in settings.without,
-            graphs=graphs,
-            od_neighbours=32,
+            graphs=() if "neighbours" in settings.without else ("contiguity", "links"),
         )
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
@@ -135,11 +127,11 @@ class Pulse(Network):
             )
         busy = problem.mean.mean(0)
         self._ranked = busy.argsort(descending=True, stable=True)[: int((busy > 0).sum())]
-        self._graphs = _neighbour_weights(problem.graphs)
+        self._graph = _neighbours(problem.graphs)
         hubs, embedded = self._ranked[:_HUBS], min(len(self._ranked), _EMBEDDED) + 1
         self.register_buffer("loudness", (busy[hubs] + 0.5).log() / 2, persistent=False)
 
-        width, inputs = settings.width, region_inputs(len(self._graphs))
+        width, inputs = settings.width, region_inputs(self._graph is not None)
         self.read_region = nn.Linear(inputs, width)
         self.read_city = nn.Linear(CITY_INPUTS, width)
         self.read_size = nn.Linear(1, width, bias=False)
@@ -155,9 +147,20 @@ class Pulse(Network):
             for weight in (*self.head.parameters(), self.shortcut.weight):
                 weight.mul_(0.01)
 
-    def derive(self, series: Series) -> dict[str, Derived]:
-        self._tape = Tape(series, self.problem.clock, self.problem.mean, self._ranked, self._graphs)
-        return {}
+    def prepare(self, training: Series) -> None:
+        """Where the budget would pass over the same inputs many times, make others from them."""
+        clock, tokens = self.problem.clock, int(training.observed.sum()) * len(self._ranked)
+        # Otherwise the profiles of the lags would hold the very count that is to be forecast.
+        apart = 2 * (LAGS + clock.horizon) <= clock.day
+        repeats = int(1e6 * self.settings.budget / tokens / _PASSES_PER_SHUFFLE)
+        self._training_slots = len(training.observed)
+        self._shuffled = [
+            Tape(training, clock, self.problem.mean, self._ranked, self._graph, shuffle + 1)
+            for shuffle in range(min(self.settings.shuffles, repeats) * apart)
+        ]
+
+    def derive(self, series: Series) -> None:
+        self._tape = Tape(series, self.problem.clock, self.problem.mean, self._ranked, self._graph)
 
     def forward(self, batch: Batch) -> Tensor:
         tape, origins = self._tape, batch.origins.cpu()
@@ -168,7 +171,7 @@ class Pulse(Network):
             len(origins), self.problem.steps, 2, self.problem.nodes, device=device
         )
         for step in range(self.problem.steps):
-            rates = self._rates(batch, torch.full_like(origins, step), rows, columns)
+            rates = self._rates(tape, batch, torch.full_like(origins, step), rows, columns)
             forecast[:, step, :, tape.regions] = rates.mT * started[:, None]
         return forecast
 
@@ -182,7 +185,11 @@ class Pulse(Network):
         if len(columns) > _HUBS + _SAMPLED:
             others = torch.randperm(len(columns) - _HUBS)[:_SAMPLED] + _HUBS
             columns = torch.cat([columns[:_HUBS], others])
-        rates = self._rates(batch, steps, latest_rows(self._tape, origins, hidden), columns).mT
+        tapes = [self._tape]
+        if (origins + steps).max() < self._training_slots:
+            tapes += self._shuffled
+        tape = tapes[int(torch.randint(len(tapes), ()))]
+        rates = self._rates(tape, batch, steps, latest_rows(tape, origins, hidden), columns).mT
 
         windows, regions = torch.arange(count), self._ranked[columns]
         counts, mask = target.counts[windows, steps][:, :, regions], target.mask[windows, steps]
@@ -191,11 +198,13 @@ class Pulse(Network):
         weights = size**0.25  # a step from the likelihood towards the squared error
         return (deviance * weights * mask).mean() / (weights * size).mean()
 
-    def _rates(self, batch: Batch, steps: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+    def _rates(
+        self, tape: Tape, batch: Batch, steps: Tensor, rows: Tensor, columns: Tensor
+    ) -> Tensor:
         """(B, R, 2) trips, `steps` after each origin."""
         origins, device = batch.origins.cpu(), self.loudness.device
         without = self.settings.without
-        inputs = read_inputs(self._tape, origins, origins + steps, rows, columns, without)
+        inputs = read_inputs(tape, origins, origins + steps, rows, columns, without)
         regions, city, scale = (x.to(device) for x in (inputs.regions, inputs.city, inputs.scale))
         identity = columns.clamp(max=len(self.region) - 1).to(device)
 
@@ -243,12 +252,8 @@ class Pulse(Network):
         )
 
 
-def _neighbour_weights(graphs: dict[str, csr_array]) -> list[csr_array]:
-    """Row i weighs the regions that i hears: those beside it, and those whose trips end in it."""
-    weights = []
-    if beside := [graphs[kind] for kind in ("contiguity", "links") if kind in graphs]:
-        weights.append(csr_array(sum(graph + graph.T for graph in beside) > 0, dtype=np.float32))
-    if (trips := graphs.get("od")) is not None:
-        shares = trips.multiply(1 / np.maximum(trips.sum(axis=1), 1e-9)[:, None])
-        weights.append(csr_array(shares.T, dtype=np.float32))
-    return weights
+def _neighbours(graphs: dict[str, csr_array]) -> csr_array | None:
+    """1 for two regions that touch or are linked, in either direction."""
+    if not graphs:
+        return None
+    return csr_array(sum(graph + graph.T for graph in graphs.values()) > 0, dtype=np.float32)

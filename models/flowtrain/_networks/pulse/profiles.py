@@ -10,6 +10,7 @@ from torch import Tensor
 from flowtrain._networks.contract import Series
 
 _SUNDAY = 6
+_SHUFFLE_DAYS = 7.0
 
 
 @dataclass(frozen=True)
@@ -20,16 +21,26 @@ class Days:
     slots: int  # T
     observed: Tensor  # (D, S) bool
     kind: Tensor  # (D,) long: the weekday, but a holiday counts as a Sunday
+    order: list[int]  # in which the profiles meet the days
 
     @classmethod
-    def of(cls, series: Series, day: int, beyond: int) -> Days:
-        """The calendar runs on for `beyond` slots after the series."""
+    def of(cls, series: Series, day: int, beyond: int, shuffle: int = 0) -> Days:
+        """The calendar runs on for `beyond` slots after the series.
+
+        The days are met in order of time. A `shuffle` above zero seeds another order, which keeps
+        near days together, and runs backwards if it is odd.
+        """
         first, known = int(series.time_of_day[0]) % day, len(series.observed)
         count = -(-(first + known + beyond) // day)
         starts = (torch.arange(count) * day - first).clamp(min=0)
         holiday = series.holiday[starts.clamp(max=known - 1)].bool() & (starts < known)
         kind = torch.where(holiday, _SUNDAY, (series.weekday[0] + torch.arange(count)) % 7)
-        return cls(first, known + beyond, _fold(series.observed, first, (count, day)), kind)
+        places = torch.arange(count) * (-1.0) ** shuffle
+        if shuffle:
+            noise = torch.randn(count, generator=torch.Generator().manual_seed(shuffle))
+            places += _SHUFFLE_DAYS * noise
+        observed = _fold(series.observed, first, (count, day))
+        return cls(first, known + beyond, observed, kind, places.argsort().tolist())
 
     def fold(self, values: Tensor) -> Tensor:
         """(slots, ...) -> (D, S, ...), padded with zeros."""
@@ -75,7 +86,8 @@ def seasonal_profiles(counts: Tensor, days: Days) -> Profiles:
 def running_mean(values: Tensor, half_life: float) -> Tensor:
     """An exponentially weighted mean along the first axis, up to and with each row."""
     decay = 0.5 ** (1 / half_life)
-    mean, span = values * (1 - decay), 1
+    mean: Tensor = values * (1 - decay)
+    span = 1
     while decay**span > 1e-3:  # each pass doubles the rows that a row has summed
         mean[span:] += decay**span * mean[:-span]
         span *= 2
@@ -101,8 +113,8 @@ def _average(
     totals = torch.zeros(int(groups.max()) + 1, *folded.shape[1:])
     weights = torch.zeros(*totals.shape[:2], 1, 1)
     means, support = torch.empty_like(folded), torch.empty(days.observed.shape)
-    for day, group in enumerate(groups.long().tolist()):
-        total, weight = totals[group], weights[group]
+    for day in days.order:
+        total, weight = totals[int(groups[day])], weights[int(groups[day])]
         means[day] = total.add(prior[day], alpha=prior_days) / (weight + prior_days)
         support[day] = weight.flatten()
         seen = days.observed[day, :, None, None].float()

@@ -6,8 +6,6 @@ by region are (slots, regions, 2) in half precision.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 import torch
 from scipy.sparse import csr_array
@@ -35,15 +33,20 @@ class Tape:
         clock: Clock,
         mean: Tensor,
         ranked: Tensor,
-        graphs: Sequence[csr_array],
+        graph: csr_array | None,
+        shuffle: int = 0,
     ) -> None:
-        """`ranked` lists the regions that had flow in the training period, busiest first."""
+        """`ranked` lists the regions that had flow in the training period, busiest first.
+
+        `mean` is that period's, (2, regions). With a `shuffle` the profiles meet the days in
+        another order, so the tape is not causal: it is made of the training period, for training.
+        """
         newcomers = series.counts.amax((0, 1)) > 0
         newcomers[ranked] = False
         self.regions = torch.cat([ranked, newcomers.nonzero()[:, 0]])  # the others stay at zero
         self.usual = mean.T[self.regions]  # (regions, 2) trips per slot in the training period
         self.clock, self.reach = clock, _SMOOTHING_MINUTES // clock.slot_minutes
-        self.days = Days.of(series, clock.day, beyond=max(clock.day, AHEAD))
+        self.days = Days.of(series, clock.day, max(clock.day, AHEAD), shuffle)
         self.slots = torch.cat([torch.tensor([-1]), series.observed.nonzero()[:, 0]])  # of the rows
         self.calendar = series.weekday, series.holiday
 
@@ -64,7 +67,7 @@ class Tape:
         for block in _blocks(len(ranked), len(self.regions), slots):
             self._derive_regions(series, block)
         self._derive_city(len(ranked))
-        self.nearby = [self._spread(graph, len(ranked), empty(rows)) for graph in graphs]
+        self.nearby = None if graph is None else self._spread(graph, len(ranked), empty(rows))
 
     def known(self, slots: Tensor, origins: Tensor, lead: int) -> Tensor:
         """Replace each profile row that is not known at its origin by one whole weeks earlier."""
@@ -110,7 +113,7 @@ class Tape:
         )
 
     def _spread(self, graph: csr_array, members: int, out: Tensor) -> Tensor:
-        """The surprise in the weighted sum over each region's neighbours."""
+        """The surprise in the sum over each region's neighbours."""
         order = self.regions.numpy()
         weights = graph[order][:, order[:members]]
         scale = torch.from_numpy(weights @ self.usual[:members].mean(1).numpy() + 1).sqrt()[:, None]
