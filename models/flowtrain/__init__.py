@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from flowtrain._data.dataset import WindowDataset
     from flowtrain._networks.batch import Batch, Target
-    from flowtrain._networks.contract import Clock, Derived, Needs, Network, Problem, Series
+    from flowtrain._networks.contract import Clock, Needs, Network, Problem, Series
     from flowtrain._networks.presets import Preset, Training
     from flowtrain._runs.prediction import Prediction
     from flowtrain._runs.run import Run, open_run
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 __all__ = [
     "Batch",
     "Clock",
-    "Derived",
     "Needs",
     "Network",
     "Prediction",
@@ -48,7 +47,6 @@ __all__ = [
 _HOMES = {
     "Batch": "_networks.batch",
     "Clock": "_networks.contract",
-    "Derived": "_networks.contract",
     "Needs": "_networks.contract",
     "Network": "_networks.contract",
     "Prediction": "_runs.prediction",

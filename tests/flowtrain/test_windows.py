@@ -13,24 +13,22 @@ from flowtrain._data.gaps import fill_gaps
 from flowtrain._data.problem import pose_task
 from flowtrain._data.split import Split
 from flowtrain._data.windows import Windows
-from flowtrain._networks.contract import Clock, Derived, Needs
+from flowtrain._networks.contract import Clock, Needs
 from support.problems import make_city
 
 NUMBERED = np.arange(126)[:, None, None] * np.ones((2, 3), int)  # a slot's count is its number
 
 
-def test_lags_own_forecasts_derived_rows_and_trips_at_a_later_step(tmp_path):
+def test_lags_own_forecasts_and_trips_at_a_later_step(tmp_path):
     od = {"depart": [48, 48, 49, 50], "arrive": [49, 50, 49, 50], "trips": [1, 2, 3, 4]}
     partition = make_city(tmp_path, NUMBERED, od=od | {"origin": [0] * 4, "destination": [2] * 4})
     needs = Needs("regions", {"recent": [1, 2, 3, 4], "day": [6]}, od=["recent"])
     task = pose_task(partition, needs, Clock(240, 3), Split(90, 108, 126))
-    derived = {"profile": Derived(torch.arange(129), lead=3, offsets=(0, 1, 4))}
-    windows = Windows(task.history, task.problem, needs.od, derived)
+    windows = Windows(task.history, task.problem, needs.od)
     batch = windows.batch(np.array([50]), [torch.full((1, 2, 3), value) for value in (-1.0, -2.0)])
     assert batch.lags["recent"].counts[0, :, 0, 0].tolist() == [-2, -1, 49, 48]
     assert batch.lags["day"].counts[0, :, 0, 0].tolist() == [46]
     assert (batch.context.time_of_day.item(), batch.context.weekday.item()) == (4, 1)
-    assert batch.derived["profile"].tolist() == [[52, 50, 50]]  # rows up to 49 + 3 are known
     edges = batch.lags["recent"].od
     assert (edges.lag.tolist(), edges.trips.tolist()) == ([2, 3], [3, 1])
     assert task.problem.mean[0, 0] == 44.5

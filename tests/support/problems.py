@@ -61,7 +61,8 @@ def problem_and_batch(network, settings=None, shape=(3, 5), preset="compact"):
     built = network(task.problem, chosen)
     with torch.no_grad():
         built.prepare(task.history.series(split.validation))
-        windows = Windows(task.history, task.problem, needs.od, built.derive(task.history.series()))
+        built.derive(task.history.series())
+    windows = Windows(task.history, task.problem, needs.od)
     origins = np.arange(split.validation - 4, split.validation)
     return built, windows.batch(origins), windows.target(origins, split.validation)
 

@@ -86,8 +86,8 @@ def _way_to_a_raster(partition: Partition) -> str:
     if placed:
         return "Run `flowprep partition` again with --grid COLSxROWS"
     return (
-        "Its stations have no coordinates: give them with `flowprep ingest --stations FILE` and "
-        "run `flowprep partition` again with --grid COLSxROWS"
+        "Its stations have no coordinates: add them with `flowprep ingest FILE --stations TABLE` "
+        "and run `flowprep partition` again with --grid COLSxROWS"
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -11,7 +11,7 @@ from torch import Tensor
 from flowtrain._data.history import History
 from flowtrain._data.slots import Array
 from flowtrain._networks.batch import Batch, Context, Edges, Lagged, Target
-from flowtrain._networks.contract import Derived, Problem
+from flowtrain._networks.contract import Problem
 
 
 class Windows:
@@ -22,14 +22,12 @@ class Windows:
         history: History,
         problem: Problem,
         od_groups: Sequence[str] = (),
-        derived: Mapping[str, Derived] | None = None,
         device: torch.device | str = "cpu",
     ) -> None:
         self.history = history
         self._steps = np.arange(problem.steps)
         self._lags = {name: np.array(lags) for name, lags in problem.lags.items()}
         self._od_groups = od_groups if problem.has_od else ()
-        self._derived = derived or {}
         self._device = torch.device(device)
         self._channels = np.array(history.channels, np.float32)
         self._od = history.od if history.od is not None else np.zeros((0, 5), np.int64)
@@ -42,9 +40,6 @@ class Windows:
             origins=self._tensor(firsts),
             lags={name: self._lagged(name, origins, forecasts) for name in self._lags},
             context=self._context(firsts[:, None] + self._steps, origins),
-            derived={
-                name: self._rows(series, firsts, origins) for name, series in self._derived.items()
-            },
         )
 
     def target(self, origins: Array, stop: int) -> Target:
@@ -88,15 +83,6 @@ class Windows:
             destination,
             trips.float(),
         )
-
-    def _rows(self, series: Derived, firsts: Array, origins: Array) -> Tensor:
-        rows = firsts[:, None] + np.array(series.offsets)
-        too_new_by = (rows - series.lead - (origins[:, None] - 1)).clip(min=0)
-        rows = rows - -(-too_new_by // series.lead) * series.lead
-        index = torch.from_numpy(rows.clip(0, len(series.values) - 1))
-        values = series.values.index_select(0, index.ravel())
-        values = values.reshape(*index.shape, *values.shape[1:])
-        return (values.float() if values.is_floating_point() else values).to(self._device)
 
     def _tensor(self, array: Array) -> Tensor:
         return torch.from_numpy(array).to(self._device)

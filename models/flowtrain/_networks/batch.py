@@ -53,7 +53,6 @@ class Batch:
     origins: Tensor  # (B,) long, indices into the `Series` that `Network.derive` saw last
     lags: dict[str, Lagged]
     context: Context  # of the slots to forecast
-    derived: dict[str, Tensor]  # (B, offsets, ...) rows of the network's own series
 
 
 @dataclass(frozen=True)

@@ -99,20 +99,6 @@ class Series:
     od: Tensor | None = None
 
 
-@dataclass(frozen=True)
-class Derived:
-    """A series of the network's own, such as a seasonal profile.
-
-    Row t may depend on the counts of slots up to t - `lead`, and on any slot's calendar. A window
-    gets the rows origin + offset. In place of a row that is not yet known at the origin it gets the
-    latest known one that lies a multiple of `lead` earlier. Rows before the series read row 0.
-    """
-
-    values: Tensor  # (T, ...) on the CPU; half precision is handed over as float32
-    lead: int
-    offsets: Sequence[int] = (0,)
-
-
 class Network(nn.Module):
     """A forecasting model: declare `needs`, build layers in `__init__`, and write `forward`.
 
@@ -146,21 +132,16 @@ class Network(nn.Module):
         variance = float(self.problem.std.square().mean()) or 1.0
         return target.mean((self(batch) - target.counts).square()) / variance
 
-    def derive(self, series: Series) -> dict[str, Derived]:
-        """Compute the causal series that arrive in `Batch.derived`.
+    def derive(self, series: Series) -> None:
+        """Compute series of the network's own, such as seasonal profiles, outside its state dict.
 
         It runs once for each history that is trained on or forecast from: after `prepare`, or after
-        the weights are loaded. A direct network may instead keep what it derives (outside its state
-        dict) and slice that by `Batch.origins`; it must then read nothing from the origin onward.
+        the weights are loaded. It is for a direct network, which slices what it derived by
+        `Batch.origins`, and must read nothing from the origin onward.
         """
-        return {}
 
     def prepare(self, training: Series) -> None:
         """Set buffers or weights from the training period, once, before the first epoch."""
-
-    def parameter_groups(self, training: Training) -> list[dict[str, Any]]:
-        """The optimizer's groups. One may have its own "lr" and "weight_decay"."""
-        return [{"params": list(self.parameters())}]
 
     def optimizer(self, training: Training) -> Optimizer | None:
         """An optimizer of the network's own, whose state holds only tensors, or None."""

@@ -64,8 +64,8 @@ class Forecaster:
 
     def _attach(self, history: History) -> None:
         with torch.no_grad():
-            derived = self.network.derive(history.series())
-        self.windows = Windows(history, self.network.problem, self.needs.od, derived, self.device)
+            self.network.derive(history.series())
+        self.windows = Windows(history, self.network.problem, self.needs.od, self.device)
 
     def _call(self, origins: Array, made: list[Tensor]) -> Tensor:
         problem = self.network.problem

@@ -50,12 +50,12 @@ def keep_freed_memory() -> None:
 def make_optimizer(network: Network, training: Training) -> torch.optim.Optimizer:
     if own := network.optimizer(training):
         return own
-    groups = network.parameter_groups(training)
+    weights = network.parameters()
     rate, decay = training.learning_rate, training.weight_decay
     if training.optimizer == "sgd":
-        return torch.optim.SGD(groups, lr=rate, weight_decay=decay, momentum=0.9)
+        return torch.optim.SGD(weights, lr=rate, weight_decay=decay, momentum=0.9)
     kind = torch.optim.AdamW if training.optimizer == "adamw" else torch.optim.Adam
-    return kind(groups, lr=rate, weight_decay=decay, fused=True)
+    return kind(weights, lr=rate, weight_decay=decay, fused=True)
 
 
 def weights_of(optimizer: torch.optim.Optimizer) -> list[Tensor]:
