@@ -1,2 +1,153 @@
-CASES = []
-TABLES = {}
+"""The default model: its targets, its peer, its intervals, gaps, and cost at scale."""
+
+from benchmarks.accuracy import sets
+from benchmarks.accuracy.case import Case, Result, Trial, fit_and_score
+from benchmarks.accuracy.paper_costs import peak_memory
+from benchmarks.accuracy.peer import measure_lightgbm
+from benchmarks.accuracy.sets import CITY_SETS, PUBLISHED_SETS, DataSet
+from benchmarks.accuracy.tables import NOT_MEASURED, change, mean, table, values, verdict
+
+SEEDS = (0, 1, 2)
+DROPPED = ("0.05", "0.1", "0.2", "0.5")
+
+# Our target, and the best published figure.
+TARGETS = {
+    "bikenyc": ((5.55,), "5.75 (STAR)"),
+    "nyc-taxi": ((21.44, 17.61), "21.44 / 17.61 (STOD-Net)"),
+    "nyc-bike": ((8.18, 7.39), "8.18 / 7.39 (STOD-Net)"),
+    "subway": ((24.5,), "28.37 (ResLSTM)"),
+}
+
+
+def _with_intervals_and_gaps(trial: Trial) -> Result:
+    result, data = fit_and_score(trial), trial.case.data
+    # Coverage is of all values: a threshold on the truth would pick the ones above their bounds.
+    result["intervals"] = trial.evaluate(level=0.9, threshold=None)["intervals"]
+    if data in PUBLISHED_SETS:
+        scores = {share: trial.evaluate(drop=float(share), seed=trial.seed) for share in DROPPED}
+        result["dropped"] = {share: data.rmse(each) for share, each in scores.items()}
+    return result
+
+
+PULSE = {
+    data.name: Case(f"pulse/{data.name}", data, "pulse", SEEDS, measure=_with_intervals_and_gaps)
+    for data in (*PUBLISHED_SETS, *CITY_SETS)
+}
+NO_REFIT = {
+    data.name: Case(f"no-refit/{data.name}", data, "pulse", settings={"refit": 0})
+    for data in PUBLISHED_SETS
+}
+LIGHTGBM = {
+    data.name: Case(f"lightgbm/{data.name}", data, "lightgbm", SEEDS, measure=measure_lightgbm)
+    for data in CITY_SETS
+}
+SCALE = [
+    Case(f"scale/{data.name}", data, "pulse", measure=peak_memory)
+    for data in (
+        DataSet(
+            "cab-blocks",
+            "Cabs, 22 days, 7,386 census blocks",
+            sets.cabs,
+            lambda data: {
+                "scheme": "taz",
+                "zones": data / "sf/census-blocks-2010.zip",
+                **sets.CAB_PERIOD,
+            },
+        ),
+        DataSet(
+            "cab-cells",
+            "Cabs, 22 days, 200x100 cells",
+            sets.cabs,
+            lambda _: {
+                "scheme": "grid",
+                "grid": "200x100",
+                "bbox": "-122.52,37.70,-122.36,37.82",
+                **sets.CAB_PERIOD,
+            },
+        ),
+    )
+]
+
+
+def _targets() -> str:
+    header = ["Set", "Last value", "Best published", "Pulse", "Target", "Verdict"]
+    rows = []
+    for data in PUBLISHED_SETS:
+        case, (target, published) = PULSE[data.name], TARGETS[data.name]
+        rows.append(
+            [
+                data.title,
+                mean(case, "baselines", "last_value"),
+                published,
+                f"**{mean(case, spread=True)}**",
+                " / ".join(map(str, target)),
+                verdict(case, target),
+                mean(NO_REFIT[data.name]),
+                mean(case, "cpu_seconds", digits=0),
+            ]
+        )
+    return table([*header, "Without the last fit", "CPU seconds"], rows)
+
+
+def _cities() -> str:
+    header = ["Set", "Last value", "Historical average", "LightGBM", "Pulse", "Pulse to LightGBM"]
+    rows = []
+    for data in CITY_SETS:
+        case, peer = PULSE[data.name], LIGHTGBM[data.name]
+        rows.append(
+            [
+                data.title,
+                mean(case, "baselines", "last_value", digits=4),
+                mean(case, "baselines", "historical_average", digits=4),
+                mean(peer, digits=4, spread=True),
+                f"**{mean(case, digits=4, spread=True)}**",
+                change(case, peer),
+                " / ".join(mean(each, "cpu_seconds", digits=0) for each in (peer, case)),
+            ]
+        )
+    return table([*header, "CPU seconds of each"], rows)
+
+
+def _intervals() -> str:
+    def percent(case: Case, *keys: str) -> str:
+        found = values(case, "intervals", *keys, "coverage")
+        return f"{found.mean():.1%}" if len(found) else NOT_MEASURED
+
+    rows = [
+        [
+            case.data.title,
+            percent(case, "busy"),
+            mean(case, "intervals", "busy", "width", digits=1),
+            percent(case),
+        ]
+        for case in PULSE.values()
+    ]
+    return table(["Set", "Coverage, busy regions", "Their width, trips", "Coverage, all"], rows)
+
+
+def _gaps() -> str:
+    cases = [PULSE[data.name] for data in PUBLISHED_SETS]
+    rows = [
+        [case.data.title, mean(case), *(mean(case, "dropped", share) for share in DROPPED)]
+        for case in cases
+    ]
+    return table(["Set", "None", *(f"{float(share):.0%}" for share in DROPPED)], rows)
+
+
+def _scale() -> str:
+    rows = [
+        [case.data.title, mean(case, "cpu_seconds", digits=0), mean(case, "gigabytes")]
+        for case in SCALE
+    ]
+    return table(["Partition", "CPU seconds", "Peak memory, GB"], rows)
+
+
+_GROUPS = (PULSE, LIGHTGBM, NO_REFIT)
+CASES = [*(case for group in _GROUPS for case in group.values()), *SCALE]
+TABLES = {
+    "targets": _targets,
+    "cities": _cities,
+    "intervals": _intervals,
+    "gaps": _gaps,
+    "scale": _scale,
+}
