@@ -10,10 +10,10 @@ from scipy.sparse import csr_array
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
+from flowtrain._data.slots import Space
 from flowtrain._networks.batch import Batch, Target
 from flowtrain._networks.presets import Preset, Training
 
-Space = Literal["raster", "regions"]
 GraphKind = Literal["contiguity", "links", "roads", "od"]
 
 

@@ -209,7 +209,7 @@ class _Branch(nn.Module):
             for stack, graph, share in halves
             if stack is not None and graph is not None
         ]
-        gates = sum(parts[1:], parts[0]).unbind() if parts else ()  # eq. 13
+        gates = list(sum(parts[1:], parts[0])) if parts else []  # eq. 13
 
         for layer, conv in enumerate(self.convs):
             maps = conv(maps).relu()  # eq. 9

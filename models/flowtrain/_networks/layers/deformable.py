@@ -34,7 +34,7 @@ class DeformableConv2d(nn.Module):
         weight, bias = self.kernel.weight, self.kernel.bias
         if size >= len(maps):
             return deformable_conv2d(maps, self.offsets(maps), weight, bias)
-        parts = zip(maps.split(size), self.offsets(maps).split(size), strict=True)
+        parts = zip(torch.split(maps, size), torch.split(self.offsets(maps), size), strict=True)
         return torch.cat([deformable_conv2d(*part, weight, bias) for part in parts])
 
 

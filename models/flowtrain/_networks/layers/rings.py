@@ -50,7 +50,8 @@ class Ring:
         copies = max(1, _EDGES_PER_PASS // self._edges)
         if copies >= len(values):
             return self._attend(latent, values)
-        return torch.cat(list(map(self._attend, latent.split(copies), values.split(copies))))
+        parts = map(self._attend, torch.split(latent, copies), torch.split(values, copies))
+        return torch.cat(list(parts))
 
     def _attend(self, latent: Tensor, values: Tensor) -> Tensor:
         copies, nodes, _ = values.shape
