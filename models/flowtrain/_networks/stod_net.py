@@ -9,7 +9,7 @@ add a bias per cell to eq. 18, and scale inputs as `Scale` describes.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 import torch
@@ -32,6 +32,7 @@ from flowtrain._networks.layers.scaling import Scale
 from flowtrain._networks.presets import Preset, Training
 
 _COMPRESSION = 0.5  # the share of channels that passes from one dense block to the next
+_SHRINK = 0.1  # of the bias towards the city's mean, so that a quiet cell can still come to life
 _GraphInput = tuple[Tensor, WeightedGraph]  # (nodes, channels) features, and their graph
 
 
@@ -49,12 +50,13 @@ class Settings(BranchSettings):
     layers: int = 2  # in each dense block
     growth: int = 16
     bottleneck: int = 32
+    norm_steps: int | None = 600  # after which batch norm keeps its statistics; None is never
     loss: Literal["mse", "l1"] = "mse"  # eq. 19; the authors' code has l1
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_at_least(self, filters=2, gated_layers=1, heads=1, blocks=1)
-        require_at_least(self, layers=1, growth=1, bottleneck=1)
+        require_at_least(self, layers=1, growth=1, bottleneck=1, norm_steps=1)
         require_share(self, "beta")
         if self.filters % self.heads:
             raise FlowError(
@@ -66,10 +68,11 @@ class Settings(BranchSettings):
 class STODNet(BudgetedNetwork):
     presets: ClassVar[Mapping[str, Preset]] = {
         "compact": Preset(
-            Settings(), compact_training(epochs=20, batch_size=16, learning_rate=5e-3)
+            Settings(),
+            replace(compact_training(epochs=30, batch_size=16, learning_rate=3e-3), refit=0.2),
         ),
         "paper": Preset(
-            Settings(filters=24, blocks=3, layers=8, growth=12, bottleneck=48),
+            Settings(filters=24, blocks=3, layers=8, growth=12, bottleneck=48, norm_steps=None),
             Training(epochs=500, batch_size=128, learning_rate=1e-3, patience=None),
         ),
     }
@@ -100,7 +103,7 @@ class STODNet(BudgetedNetwork):
                 for name, lags in problem.lags.items()
             }
         )
-        self.bias = nn.Parameter(self.scale.mean_logits())
+        self.bias = nn.Parameter(self.scale.mean_logits(_SHRINK))
         to_channels_last(self)
 
     def forward(self, batch: Batch) -> Tensor:
@@ -192,13 +195,15 @@ class _Branch(nn.Module):
         width = filters
         for index in range(settings.blocks):
             narrow = int(width * _COMPRESSION) if index else width
-            reduce = normed_conv(width, nn.Conv2d(width, narrow, 1, bias=False))
+            reduce = normed_conv(nn.Conv2d(width, narrow, 1, bias=False), settings.norm_steps)
             self.transitions.append(nn.Sequential(*reduce))
             joined = narrow + filters * self.transfer
-            block = DenseBlock(joined, settings.layers, settings.growth, settings.bottleneck)
+            block = DenseBlock(
+                joined, settings.layers, settings.growth, settings.bottleneck, settings.norm_steps
+            )
             self.blocks.append(block)
             width = block.out_channels
-        self.output = nn.Sequential(*normed_conv(width, output_conv(width, kernel=1)))
+        self.output = nn.Sequential(*normed_conv(output_conv(width, 1), settings.norm_steps))
 
     def forward(
         self, maps: Tensor, dynamic: _GraphInput | None, static: _GraphInput | None

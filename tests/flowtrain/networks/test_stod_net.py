@@ -5,7 +5,7 @@ import pytest
 import torch
 from scipy.sparse import diags_array
 
-from flowtrain._networks.layers.dense import DenseBlock
+from flowtrain._networks.layers.dense import DenseBlock, SettlingBatchNorm
 from flowtrain._networks.stod_net import STODNet
 from support.networks import forecast, rebuilt, tells_apart, with_lags
 from support.problems import problem_and_batch
@@ -85,3 +85,11 @@ def test_dense_layers_read_all_earlier_channels_and_gate_their_own():
         shares = second(first(new.mean((2, 3))).relu()).sigmoid()  # eq. 17
         expected = torch.cat([expected, new * shares[..., None, None]], dim=1)
     torch.testing.assert_close(block(maps), expected)
+
+
+def test_batch_norm_keeps_its_statistics_after_its_steps():
+    torch.manual_seed(0)
+    settling, plain = SettlingBatchNorm(3, steps=2), torch.nn.BatchNorm2d(3)
+    for step in range(4):
+        maps = step + torch.randn(4, 3, 2, 2)
+        torch.testing.assert_close(settling(maps), plain.train(step < 2)(maps))

@@ -4,23 +4,50 @@ from __future__ import annotations
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 
-def normed_conv(in_channels: int, conv: nn.Module) -> list[nn.Module]:
+class SettlingBatchNorm(nn.BatchNorm2d):
+    """Batch norm that keeps its running statistics once it has seen `steps` batches.
+
+    A small batch of busy or of quiet slots shifts its own statistics, and so hides the very level
+    that is to be forecast. With `steps` None it is plain batch norm.
+    """
+
+    def __init__(self, channels: int, steps: int | None) -> None:
+        super().__init__(channels)
+        self.steps = steps
+
+    def forward(self, maps: Tensor) -> Tensor:
+        seen = self.num_batches_tracked
+        if self.steps is None or seen is None or seen < self.steps:
+            return super().forward(maps)
+        statistics = self.running_mean, self.running_var
+        return functional.batch_norm(maps, *statistics, self.weight, self.bias, eps=self.eps)
+
+
+def normed_conv(conv: nn.Conv2d, norm_steps: int | None) -> list[nn.Module]:
     """Batch norm and ReLU, then the convolution."""
-    return [nn.BatchNorm2d(in_channels), nn.ReLU(inplace=True), conv]
+    return [SettlingBatchNorm(conv.in_channels, norm_steps), nn.ReLU(inplace=True), conv]
 
 
 class DenseBlock(nn.Module):
     """Each layer reads all earlier channels and adds `growth` gated ones."""
 
-    def __init__(self, in_channels: int, layers: int, growth: int, bottleneck: int) -> None:
+    def __init__(
+        self,
+        in_channels: int,
+        layers: int,
+        growth: int,
+        bottleneck: int,
+        norm_steps: int | None = None,
+    ) -> None:
         super().__init__()
         self.out_channels = in_channels + layers * growth
         self.layers = nn.ModuleList(
             nn.Sequential(  # eq. 16
-                *normed_conv(channels, nn.Conv2d(channels, bottleneck, 1, bias=False)),
-                *normed_conv(bottleneck, nn.Conv2d(bottleneck, growth, 3, padding=1, bias=False)),
+                *normed_conv(nn.Conv2d(channels, bottleneck, 1, bias=False), norm_steps),
+                *normed_conv(nn.Conv2d(bottleneck, growth, 3, padding=1, bias=False), norm_steps),
                 _ChannelGate(growth),
             )
             for channels in range(in_channels, self.out_channels, growth)

@@ -20,16 +20,20 @@ class Scale:
     def __init__(self, problem: Problem) -> None:
         self.peak = float(problem.maximum.max()) or 1.0
         self.typical = float((problem.mean.square() + problem.std.square()).mean().sqrt()) or 1.0
-        self._mean_share = (problem.mean / self.peak).clamp(_LOWEST_SHARE, 1 - _LOWEST_SHARE)
+        self._mean = problem.mean
 
     def stacked(self, counts: Tensor) -> Tensor:
         """Lags (B, L, 2, rows, cols) in trips, as the 2L channels of one input."""
         maps = counts.flatten(1, 2) / self.typical
         return maps.contiguous(memory_format=torch.channels_last)
 
-    def mean_logits(self) -> Tensor:
-        """The (2, *space) values that `through_sigmoid` turns into the training mean."""
-        return self._mean_share.logit()
+    def mean_logits(self, shrink: float = 0.0) -> Tensor:
+        """The (2, *space) values that `through_sigmoid` turns into the training mean.
+
+        `shrink` is the weight of the whole city's mean beside each cell's own.
+        """
+        mean = (self._mean + shrink * self._mean.mean()) / (1 + shrink)
+        return (mean / self.peak).clamp(_LOWEST_SHARE, 1 - _LOWEST_SHARE).logit()
 
     def through_sigmoid(self, logits: Tensor) -> Tensor:
         """A sigmoid output (B, 2, *space), as one forecast step in trips."""
