@@ -1,6 +1,7 @@
 """Running a graph on `dask.distributed`, after checking that its workers can do the work."""
 
 import logging
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
@@ -48,6 +49,8 @@ class Cluster:
             ) from None
         try:
             self._check_versions()
+            if self._local is not None:
+                self._ask_workers(_leave_ctrl_c_to_the_client)
         except BaseException:
             self.close()
             raise
@@ -174,3 +177,8 @@ class Cluster:
 
 def _no_rows(result: object) -> int:
     return 0
+
+
+def _leave_ctrl_c_to_the_client() -> None:
+    """Local workers share the terminal, and each would print a traceback."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
