@@ -29,7 +29,9 @@ eval "$(_FLOWTRAIN_COMPLETE=bash_source flowtrain)"
 def reference() -> str:
     sections = [_HEAD]
     for program in (main.flowprep, main.flowtrain):
-        parent = click.Context(program, info_name=program.name, terminal_width=100)
+        parent = click.Context(
+            program, None, program.name, terminal_width=100, **program.context_settings
+        )
         for name in program.list_commands(parent):
             command = program.get_command(parent, name)
             text = command.get_help(click.Context(command, parent, name))

@@ -29,9 +29,10 @@ def test_every_example_uses_flags_that_exist():
     for line in lines:
         program, name, *words = shlex.split(line, comments=True)
         group = getattr(main, program)
-        command = group.get_command(click.Context(group), name)
+        parent = click.Context(group, **group.context_settings)
+        command = group.get_command(parent, name)
         assert command, line
-        command.make_context(name, words)
+        command.make_context(name, words, parent)
 
 
 @pytest.mark.parametrize("page", PAGES)
