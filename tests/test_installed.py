@@ -84,6 +84,6 @@ def test_every_way_of_reading_a_map_works_in_the_tuned_process(site, tmp_path):
     for flags, regions in [
         ("--scheme taz --zones zones.parquet", 48),
         ("--scheme self-organized --zones zones.geojson --regions 30 --max-share 1", 30),
-        ("--scheme segments --roads roads.gpkg --grid 8x4", 48),
+        ("--scheme segments --roads roads.gpkg --snap 2km --grid 8x4", 48),
     ]:
         assert run(site, tmp_path, f"flowprep partition {flags}")["regions"] == regions
