@@ -16,10 +16,10 @@ from benchmarks.accuracy.sets import CITY_SETS
 
 _ROWS = 1_000_000  # of training, drawn at random where there are more
 _PARAMETERS = {
-    "objective": "poisson",
+    "objective": "l2",  # Poisson overshoots on sparse counts, or is far slower
     "metric": "rmse",
-    "learning_rate": 0.1,
-    "poisson_max_delta_step": 0.3,
+    "learning_rate": 0.07,
+    "lambda_l2": 50,
     "num_leaves": 63,
     "min_data_in_leaf": 100,
     "feature_fraction": 0.7,
@@ -116,7 +116,7 @@ def measure_lightgbm(trial: Trial) -> Result:
     ).best_iteration
     model = lightgbm.train(parameters, dataset(table.day, test, _ROWS), num_boost_round=rounds)
     forecast, rows = np.zeros_like(table.counts), table.rows(test, stop)
-    forecast.flat[rows] = model.predict(table.features(rows), num_threads=1)
+    forecast.flat[rows] = model.predict(table.features(rows), num_threads=1).clip(min=0)
     errors = (forecast - table.counts)[test:stop].astype(np.float64)
     if np.isfinite(errors).sum() != scores["test"]["values"]:
         raise RuntimeError("LightGBM would be scored on other values than the runs are.")

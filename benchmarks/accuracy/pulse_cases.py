@@ -1,10 +1,9 @@
 """The default model: its targets, its peer, its intervals, gaps, and cost at scale."""
 
-from benchmarks.accuracy import sets
 from benchmarks.accuracy.case import Case, Result, Trial, fit_and_score
 from benchmarks.accuracy.paper_costs import peak_memory
 from benchmarks.accuracy.peer import measure_lightgbm
-from benchmarks.accuracy.sets import CITY_SETS, PUBLISHED_SETS, DataSet
+from benchmarks.accuracy.sets import CITY_SETS, PUBLISHED_SETS, SCALE_SETS
 from benchmarks.accuracy.tables import NOT_MEASURED, change, mean, table, values, verdict
 
 SEEDS = (0, 1, 2)
@@ -30,43 +29,20 @@ def _with_intervals_and_gaps(trial: Trial) -> Result:
 
 
 PULSE = {
-    data.name: Case(f"pulse/{data.name}", data, "pulse", SEEDS, measure=_with_intervals_and_gaps)
+    data.name: Case(
+        f"pulse/{data.name}",
+        data,
+        "pulse",
+        SEEDS if data in PUBLISHED_SETS else (0,),
+        measure=_with_intervals_and_gaps,
+    )
     for data in (*PUBLISHED_SETS, *CITY_SETS)
 }
-NO_REFIT = {
-    data.name: Case(f"no-refit/{data.name}", data, "pulse", settings={"refit": 0})
-    for data in PUBLISHED_SETS
-}
 LIGHTGBM = {
-    data.name: Case(f"lightgbm/{data.name}", data, "lightgbm", SEEDS, measure=measure_lightgbm)
+    data.name: Case(f"lightgbm/{data.name}", data, "lightgbm", measure=measure_lightgbm)
     for data in CITY_SETS
 }
-SCALE = [
-    Case(f"scale/{data.name}", data, "pulse", measure=peak_memory)
-    for data in (
-        DataSet(
-            "cab-blocks",
-            "Cabs, 22 days, 7,386 census blocks",
-            sets.cabs,
-            lambda data: {
-                "scheme": "taz",
-                "zones": data / "sf/census-blocks-2010.zip",
-                **sets.CAB_PERIOD,
-            },
-        ),
-        DataSet(
-            "cab-cells",
-            "Cabs, 22 days, 200x100 cells",
-            sets.cabs,
-            lambda _: {
-                "scheme": "grid",
-                "grid": "200x100",
-                "bbox": "-122.52,37.70,-122.36,37.82",
-                **sets.CAB_PERIOD,
-            },
-        ),
-    )
-]
+SCALE = [Case(f"scale/{data.name}", data, "pulse", measure=peak_memory) for data in SCALE_SETS]
 
 
 def _targets() -> str:
@@ -82,11 +58,10 @@ def _targets() -> str:
                 f"**{mean(case, spread=True)}**",
                 " / ".join(map(str, target)),
                 verdict(case, target),
-                mean(NO_REFIT[data.name]),
                 mean(case, "cpu_seconds", digits=0),
             ]
         )
-    return table([*header, "Without the last fit", "CPU seconds"], rows)
+    return table([*header, "CPU seconds"], rows)
 
 
 def _cities() -> str:
@@ -142,7 +117,7 @@ def _scale() -> str:
     return table(["Partition", "CPU seconds", "Peak memory, GB"], rows)
 
 
-_GROUPS = (PULSE, LIGHTGBM, NO_REFIT)
+_GROUPS = (PULSE, LIGHTGBM)
 CASES = [*(case for group in _GROUPS for case in group.values()), *SCALE]
 TABLES = {
     "targets": _targets,

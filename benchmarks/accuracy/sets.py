@@ -10,6 +10,7 @@ import numpy as np
 import flowprep
 
 Load = Callable[[Path, Path], object]  # (the public files' folder, the workspace)
+_SAMPLE = Path(__file__).parents[2] / "sample_data"
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,10 @@ def jersey_city(data: Path, workspace: Path) -> None:
     flowprep.ingest(sorted(data.glob("jersey-city/JC-20160[1-7]-*.csv.gz")), workspace)
 
 
+def _sample(_: Path, workspace: Path) -> None:
+    flowprep.ingest([_SAMPLE / "raw.csv"], workspace)
+
+
 def _us_holidays(_: Path) -> dict[str, Any]:
     return {"holidays": "US"}
 
@@ -198,3 +203,32 @@ JERSEY_CITY = DataSet(
 
 PUBLISHED_SETS = (BIKENYC, NYC_TAXI, NYC_BIKE, SUBWAY)
 CITY_SETS = (CABS, MEXICO_CITY, GREEN_TAXIS, JERSEY_CITY)
+SCALE_SETS = (
+    DataSet(
+        "sample",
+        "`sample_data/` (synthetic), 48 zones",
+        _sample,
+        lambda _: {"scheme": "taz", "zones": _SAMPLE / "zones.geojson", "grid": "50x25"},
+    ),
+    DataSet(
+        "cab-blocks",
+        "Cabs, 22 days, 7,386 census blocks",
+        cabs,
+        lambda data: {
+            "scheme": "taz",
+            "zones": data / "sf/census-blocks-2010.zip",
+            **CAB_PERIOD,
+        },
+    ),
+    DataSet(
+        "cab-cells",
+        "Cabs, 22 days, 200x100 cells",
+        cabs,
+        lambda _: {
+            "scheme": "grid",
+            "grid": "200x100",
+            "bbox": "-122.52,37.70,-122.36,37.82",
+            **CAB_PERIOD,
+        },
+    ),
+)
