@@ -50,23 +50,18 @@ def write_report(folder: Path) -> Path:
 
 
 def time_opening(report: Path) -> list[tuple[float, float]]:
-    """Seconds until the flows can be explored, and processor seconds until all is drawn."""
+    """Seconds until the flows can be explored, and until every section is drawn."""
     times = []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
         for _ in range(REPEATS):
             page = browser.new_page()
             page.set_default_timeout(120_000)
-            tools = page.context.new_cdp_session(page)
-            tools.send("Performance.enable", {"timeDomain": "threadTicks"})
             page.goto(report.as_uri(), wait_until="commit")
             page.wait_for_selector("body[data-state]")
             seconds = page.evaluate("performance.getEntriesByName('usable')[0].startTime") / 1000
             page.wait_for_selector("body[data-state=complete]")
-            metrics = {
-                row["name"]: row["value"] for row in tools.send("Performance.getMetrics")["metrics"]
-            }
-            times.append((seconds, metrics["TaskDuration"]))
+            times.append((seconds, page.evaluate("performance.now()") / 1000))
             page.close()
     return times
 
@@ -74,7 +69,7 @@ def time_opening(report: Path) -> list[tuple[float, float]]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         page_file = write_report(Path(scratch))
-        usable, processor = map(statistics.median, zip(*time_opening(page_file), strict=True))
+        usable, complete = map(statistics.median, zip(*time_opening(page_file), strict=True))
         print(f"Size: {page_file.stat().st_size / 1e6:.1f} MB")
         print(f"Usable after: {usable:.2f} s")
-        print(f"Processor time of the page's thread, to draw every section: {processor:.2f} s")
+        print(f"Every section drawn after: {complete:.2f} s")
