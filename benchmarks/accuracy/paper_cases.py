@@ -63,15 +63,15 @@ CLAIMS = [
     ("deformable convolution", DEFLOW, "5.85"),
     ("atrous convolution", _case("deflow", BIKENYC, SEEDS, conv="atrous"), "6.16"),
     ("standard convolution", _case("deflow", BIKENYC, SEEDS, conv="standard"), "6.48"),
-    ("with OD and roads", _case("stod-net", CAB_GRID, SEEDS), "1.8% to 3.4% better"),
-    ("without (Basic)", _case("stod-net", CAB_GRID, SEEDS, variant="basic"), ""),
+    ("with OD and roads", _case("stod-net", CAB_GRID), "1.8% to 3.4% better"),
+    ("without (Basic)", _case("stod-net", CAB_GRID, variant="basic"), ""),
     (
         "with a perfect weather forecast",
-        _case("ms-net", JERSEY_FORECAST, SEEDS, epochs=5),
+        _case("ms-net", JERSEY_FORECAST, epochs=5),
         "MAE 3% to 6% better, with holidays and POIs too",
     ),
-    ("with yesterday's weather", _case("ms-net", JERSEY_CITY, SEEDS, epochs=5), ""),
-    ("without weather", _case("ms-net", JERSEY_CITY, SEEDS, epochs=5, weather=False), ""),
+    ("with yesterday's weather", _case("ms-net", JERSEY_CITY, epochs=5), ""),
+    ("without weather", _case("ms-net", JERSEY_CITY, epochs=5, weather=False), ""),
 ]
 
 LAYERS = Case("papers/deflow/layer-cost", BIKENYC, "deflow", measure=paper_costs.time_layers)
