@@ -60,8 +60,11 @@ def deformable_conv2d(maps: Tensor, offsets: Tensor, weight: Tensor, bias: Tenso
     samples = _BilinearSample.apply(  # type: ignore[no-untyped-call]
         table, corner.flatten(), down.flatten(), right.flatten(), cols + 3
     )
-    patches = samples.view(batch, rows, cols, TAPS * channels).permute(0, 3, 1, 2)
-    return functional.conv2d(patches, weight.permute(0, 2, 3, 1).flatten(1)[..., None, None], bias)
+    # On one thread torch has a slow path for fewer than 16 images, so pass rows as images there.
+    images = batch if batch >= 16 else batch * rows
+    patches = samples.view(images, -1, cols, TAPS * channels).permute(0, 3, 1, 2)
+    mixed = functional.conv2d(patches, weight.permute(0, 2, 3, 1).flatten(1)[..., None, None], bias)
+    return mixed.permute(0, 2, 3, 1).reshape(batch, rows, cols, -1).permute(0, 3, 1, 2)
 
 
 def _split_position(position: Tensor, last: int) -> tuple[Tensor, Tensor]:
@@ -71,8 +74,16 @@ def _split_position(position: Tensor, last: int) -> tuple[Tensor, Tensor]:
     return whole.int(), position - whole
 
 
-def _corner_weights(up: Tensor, down: Tensor, left: Tensor, right: Tensor) -> Tensor:
-    return torch.stack([up * left, up * right, down * left, down * right], dim=1)
+def _corner_weights(up: Tensor, down: Tensor, left: Tensor, right: Tensor) -> list[Tensor]:
+    return [up * left, up * right, down * left, down * right]
+
+
+def _side_by_side(columns: list[Tensor]) -> Tensor:
+    """As `torch.stack(columns, dim=1)`, which on a CPU copies long columns far more slowly."""
+    table = columns[0].new_empty(len(columns[0]), len(columns))
+    for place, column in enumerate(columns):
+        table[:, place] = column
+    return table
 
 
 def _weighted_rows(table: Tensor, index: Tensor, starts: Tensor, weights: Tensor) -> Tensor:
@@ -89,16 +100,16 @@ class _BilinearSample(torch.autograd.Function):
         ctx: Any, table: Tensor, corner: Tensor, down: Tensor, right: Tensor, width: int
     ) -> Tensor:
         ctx.steps = (0, 1, width, width + 1)
-        index = torch.stack([corner + step for step in ctx.steps], dim=1).flatten()
+        index = _side_by_side([corner + step for step in ctx.steps]).flatten()
         starts = torch.arange(0, len(index), 4, device=index.device, dtype=index.dtype)
-        weights = _corner_weights(1 - down, down, 1 - right, right)
-        ctx.save_for_backward(table, corner, down, right, index, starts, weights)
+        weights = _side_by_side(_corner_weights(1 - down, down, 1 - right, right))
+        ctx.save_for_backward(table, corner, down, right, index, starts)
         return _weighted_rows(table.detach(), index, starts, weights)
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, Tensor, Tensor, None]:
-        table, corner, down, right, index, starts, weights = ctx.saved_tensors
+        table, corner, down, right, index, starts = ctx.saved_tensors
         table, gradient = table.detach(), gradient.contiguous()
 
         # Group the samples by their top-left corner; the other corners are the same groups, moved.
@@ -106,8 +117,10 @@ class _BilinearSample(torch.autograd.Function):
         sizes = torch.bincount(corner, minlength=len(table))
         group_starts = sizes.cumsum(0) - sizes
         table_gradient = torch.zeros_like(table)
-        for step, shares in zip(ctx.steps, weights.index_select(0, order).unbind(1), strict=True):
-            spread = _weighted_rows(gradient, order, group_starts, shares.contiguous())
+        below, beside = down.index_select(0, order), right.index_select(0, order)
+        weights = _corner_weights(1 - below, below, 1 - beside, beside)
+        for step, shares in zip(ctx.steps, weights, strict=True):
+            spread = _weighted_rows(gradient, order, group_starts, shares)
             table_gradient[step:] += spread[: len(table) - step]
 
         one = torch.ones_like(down)
@@ -116,6 +129,7 @@ class _BilinearSample(torch.autograd.Function):
             _corner_weights(1 - down, down, -one, one),
         )
         down_gradient, right_gradient = (
-            _weighted_rows(table, index, starts, slope).mul_(gradient).sum(1) for slope in slopes
+            _weighted_rows(table, index, starts, _side_by_side(slope)).mul_(gradient).sum(1)
+            for slope in slopes
         )
         return table_gradient, None, down_gradient, right_gradient, None
