@@ -2,7 +2,8 @@
 
 Regions are grouped by how busy they are, so that coverage holds in the busy ones and not only on
 average over thousands of empty cells. In each group the typical error is fitted as a function of
-the forecast, and the interval is the forecast plus or minus a conformal quantile of that.
+the forecast, and scaled by how erratic each place is. The interval is the forecast plus or minus a
+conformal quantile of that.
 """
 
 from __future__ import annotations
@@ -20,6 +21,8 @@ from flowtrain._scoring.truth import Forecast, Truth
 _GROUP_VALUES = 1000  # with this many, a group's coverage is within about 2% of the level
 _FITTED_VALUES = 20_000  # plenty for three coefficients
 _BUSY_SHARE = 0.1
+_FOLDS = 5
+_LEAST_FACTOR = 0.25  # for a place that happened to have no error
 
 
 def check_level(level: float) -> None:
@@ -33,19 +36,24 @@ class Calibration:
     def __init__(self, forecasts: Array, actual: Array, channels: Array, level: float) -> None:
         """`forecasts` and `actual` are (observed validation slots, 2, nodes)."""
         self._terms = np.zeros((3, *forecasts.shape[1:]), np.float32)
-        usual = np.where(channels[:, None], forecasts.mean(0), np.nan)
+        # Empty places are always covered, and would let their group's others fall short.
+        empty = channels[:, None] & ~forecasts.any(0) & ~actual.any(0)
+        usual = np.where(channels[:, None] & ~empty, forecasts.mean(0), np.nan)
         for group in _groups(usual, len(forecasts)):
-            made = forecasts[:, group].ravel()
-            errors = np.abs(actual[:, group].ravel() - made)
-            terms = _typical_error(made, errors)
-            rank = math.ceil((len(errors) + 1) * level)
-            if rank > len(errors):
+            made = forecasts[:, group]
+            errors = np.abs(actual[:, group] - made)
+            rank = math.ceil((errors.size + 1) * level)
+            if rank > errors.size:
                 raise FlowError(
-                    f"The validation period's {len(errors)} values are too few for --level "
+                    f"The validation period's {errors.size} values are too few for --level "
                     f"{level:g}. Give a lower level, or fit with a longer --val."
                 )
-            quantile = np.partition(errors / _spread(terms, made), rank - 1)[rank - 1]
-            self._terms[:, group] = (quantile * terms)[:, None]
+            terms = _typical_error(made.ravel(), errors.ravel())
+            factors, scores = _scale_by_place(errors / _spread(terms, made))
+            quantile = np.partition(scores.ravel(), rank - 1)[rank - 1]
+            self._terms[:, group] = quantile * terms[:, None] * factors
+            # Should they come to life, the quietest group, which is the last, stands in.
+            self._terms[1:, empty] = quantile * np.array([[terms[0] + terms[1]], [terms[2]]])
 
     def bounds(self, forecast: Array) -> tuple[Array, Array]:
         """Lower and upper bounds for (..., 2, nodes)."""
@@ -106,6 +114,26 @@ def _typical_error(made: Array, errors: Array) -> Array:
     terms: Array = nnls(design * weight[:, None], errors * weight)[0]
     terms[0] = max(terms[0], 0.05 * errors.mean(), 1e-6)
     return terms
+
+
+def _scale_by_place(scores: Array) -> tuple[Array, Array]:
+    """How erratic each place is beside its group, and the (slots, places) scores divided by that.
+
+    A railway station is less predictable than a suburb of the same size. The factors are shrunk
+    towards 1 by the share of their variance that is chance. A score is divided by a factor from
+    other stretches of the period, as a future one will be.
+    """
+    if len(scores) < _FOLDS or not scores.any():
+        return np.ones(scores.shape[1]), scores
+    folds = np.array_split(scores, _FOLDS)
+    excess = np.stack([fold.mean(0, np.float64) for fold in folds]) / scores.mean() - 1
+    usual = excess.mean(0)
+    chance = excess.var(0, ddof=1).mean() / _FOLDS
+    trust = max(0.0, 1 - chance / max(usual.var(), 1e-12))
+    others = (_FOLDS * usual - excess) / (_FOLDS - 1)
+    factors = (1 + trust * np.stack([usual, *others])).clip(min=_LEAST_FACTOR).astype(scores.dtype)
+    scaled = [fold / factor for fold, factor in zip(folds, factors[1:], strict=True)]
+    return factors[0], np.concatenate(scaled)
 
 
 def _spread(terms: Array, forecast: Array) -> Array:
