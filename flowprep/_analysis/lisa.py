@@ -24,8 +24,9 @@ from flowprep._base.plots import save_figure
 from flowprep._base.table_files import write_table
 from flowprep._exchange.forecasts import open_forecast
 from flowprep._exchange.layers import layer_of, write_layer
-from flowprep._exchange.layout import Layout, warn_if_stale
-from flowprep._exchange.slots import choose_slots, finished, slot_position, slot_time, span
+from flowprep._exchange.layout import Layout
+from flowprep._exchange.selection import select
+from flowprep._exchange.slots import finished, slot_position, slot_time, span
 from flowprep._flows.channels import CHANNELS
 from flowprep._flows.partition import Partition, open_partition
 from flowprep._workspace.workspace import Workspace
@@ -109,16 +110,13 @@ def lisa(
     if seed < 0:
         raise FlowError(f"--seed {seed} is negative. Give 0 or more.")
     if pred is not None or run is not None:
-        forecast = open_forecast(opened, pred, run=run, partition=partition, start=start, on=on)
-        layout, within = forecast.layout, forecast.slots
+        source = open_forecast(opened, pred, run=run, partition=partition, start=start, on=on)
+        chosen = select(source, from_, to)
     elif start is not None:
         raise FlowError("--start places the array of --pred. To choose a period, give --from.")
     else:
-        forecast, layout = None, Layout.of(open_partition(opened, partition), on)
-        within = range(len(layout.partition.times))
-    flows = layout.partition
-    warn_if_stale(flows)
-    slots = choose_slots(flows, within, from_, to)
+        chosen = select(Layout.of(open_partition(opened, partition), on), from_, to)
+    layout, forecast, flows, slots = chosen.layout, chosen.forecast, chosen.partition, chosen.slots
     if at is not None:
         slots = _one_slot(flows, slots, at)
     elif forecast is not None and (ended := finished(flows, slots)) != slots:

@@ -1,7 +1,7 @@
 """`flowprep export`: results in the formats of other tools, chosen by the file's ending."""
 
 import pkgutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -9,10 +9,9 @@ from typing import Any
 from flowprep._base.errors import FlowError
 from flowprep._base.outputs import replacing, replacing_files
 from flowprep._exchange.forecasts import open_forecast
-from flowprep._exchange.layout import Layout, warn_if_stale
+from flowprep._exchange.layout import Layout
 from flowprep._exchange.od import slots_in_hours
-from flowprep._exchange.selection import Selection
-from flowprep._exchange.slots import choose_slots
+from flowprep._exchange.selection import select
 from flowprep._flows.partition import open_partition
 from flowprep._workspace.workspace import Workspace
 
@@ -105,16 +104,12 @@ def export(
     opened = Workspace.open(workspace)
     on = on or _DEFAULT_LAYOUT.get(what, "regions")
     if what == "forecast":
-        forecast = open_forecast(opened, run=run, partition=partition, on=on)
-        layout, within = forecast.layout, forecast.slots
+        selection = select(open_forecast(opened, run=run, partition=partition, on=on), from_, to)
     else:
-        forecast, layout = None, Layout.of(open_partition(opened, partition), on)
-        within = range(len(layout.partition.times))
-    flows = layout.partition
-    warn_if_stale(flows)
-    slots = choose_slots(flows, within, from_, to)
-    in_hours = None if hours is None else slots_in_hours(flows, hours)
-    selection = Selection(layout, slots, forecast, in_hours)
+        selection = select(Layout.of(open_partition(opened, partition), on), from_, to)
+    flows = selection.partition
+    if hours is not None:
+        selection = replace(selection, in_hours=slots_in_hours(flows, hours))
 
     if writer is None:
         from flowprep._exchange.libcity import file_names, write_libcity
@@ -124,10 +119,8 @@ def export(
     else:
         with replacing(path, overwrite) as draft:
             pkgutil.resolve_name(f"{__package__}.{writer}")(selection, draft)
-    start = str(selection.times[0])
-    return Export(
-        what, path, flows.name, len(layout.regions), start, len(slots), flows.slot_minutes
-    )
+    regions, start = len(selection.layout.regions), str(selection.times[0])
+    return Export(what, path, flows.name, regions, start, len(selection.slots), flows.slot_minutes)
 
 
 def _writer(what: str, path: Path) -> str:

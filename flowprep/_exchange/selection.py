@@ -1,15 +1,16 @@
-"""What an export's flags select."""
+"""What the flags of `export` and `lisa` select."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 from flowprep._base.arrays import Array, Datetimes, Mask
 from flowprep._base.errors import FlowError
 from flowprep._base.progress import Progress
 from flowprep._exchange.forecasts import Forecast
-from flowprep._exchange.layout import Layout
-from flowprep._exchange.slots import blocks
+from flowprep._exchange.layout import Layout, warn_if_stale
+from flowprep._exchange.slots import blocks, choose_slots
 from flowprep._flows.partition import Partition
 from flowprep._regions.grid import Grid
 
@@ -72,3 +73,13 @@ class Selection:
             values = (self.forecast or self.layout).read(block)
             place = slice(block.start - self.slots.start, block.stop - self.slots.start)
             yield place, values.reshape(len(block), 2, *self.layout.shape)
+
+
+def select(source: Forecast | Layout, from_: str | date | None, to: str | date | None) -> Selection:
+    """The part of a forecast, or of all a partition's slots, that --from and --to choose."""
+    if isinstance(source, Forecast):
+        forecast, layout, within = source, source.layout, source.slots
+    else:
+        forecast, layout, within = None, source, range(len(source.partition.times))
+    warn_if_stale(layout.partition)
+    return Selection(layout, choose_slots(layout.partition, within, from_, to), forecast)
