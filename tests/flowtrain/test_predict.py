@@ -1,5 +1,7 @@
 """Forecasts of the real future: daily use, the files, and refusals."""
 
+from typing import ClassVar
+
 import geopandas
 import numpy as np
 import pandas as pd
@@ -37,6 +39,16 @@ def test_a_direct_network_is_fed_its_own_forecasts_past_its_horizon(tmp_path):
         flowtrain.fit(tmp_path, model=Linear, settings={"direct": direct})
         forecasts.append(flowtrain.predict(tmp_path, network=Linear, horizon=9).forecast)
     np.testing.assert_allclose(*forecasts, rtol=1e-5)
+
+
+def test_a_run_with_settings_that_its_network_lacks_is_refused(tmp_path):
+    class Bare(Linear):
+        presets: ClassVar = {"compact": flowtrain.Preset()}
+
+    make_city(tmp_path)
+    flowtrain.fit(tmp_path, model=Linear, epochs=1)
+    with pytest.raises(flowprep.FlowError, match=r"settings of run .* Fit it again"):
+        flowtrain.predict(tmp_path, network=Bare)
 
 
 def test_every_file_holds_the_same_forecast(cli):

@@ -36,6 +36,7 @@ class History:
     channels: tuple[bool, bool]
     factors: KnownFactors
     od: Array | None  # as `Series.od`
+    under_way: Array | None = None  # as `Series.under_way`
 
     def series(self, stop: int | None = None) -> Series:
         """The slots before `stop`, without a copy of the counts."""
@@ -50,7 +51,12 @@ class History:
             day,
             holiday,
             None if od is None else torch.from_numpy(od),
+            self._factors_at,
+            None if self.under_way is None else torch.from_numpy(self.under_way[:stop]),
         )
+
+    def _factors_at(self, slots: torch.Tensor, origins: torch.Tensor) -> torch.Tensor:
+        return torch.from_numpy(self.factors.at(slots.numpy()[:, None], origins.numpy())[:, 0])
 
 
 def load_history(

@@ -14,6 +14,7 @@ from flowtrain._data.factors import Column, learn_columns
 from flowtrain._data.history import History, load_history
 from flowtrain._data.slots import Array, blocks, shape_of
 from flowtrain._data.split import Split
+from flowtrain._data.under_way import has_trips, with_under_way
 from flowtrain._networks.contract import Clock, GraphKind, Needs, Problem
 
 if TYPE_CHECKING:
@@ -64,11 +65,13 @@ def pose_task(partition: Partition, needs: Needs, clock: Clock, split: Split) ->
         std=std,
         maximum=maximum,
         has_holidays=needs.holidays and partition.holidays(partition.times[:1]) is not None,
-        has_od=history.od is not None,
+        has_od=history.od is not None or (needs.under_way and has_trips(partition)),
         factors=tuple(column.name for column in columns),
         pois=_pois(partition, needs) if needs.pois else None,
         graphs={kind: graph for kind, graph in graphs.items() if graph is not None},
     )
+    if needs.under_way and problem.has_od:
+        history = with_under_way(history, partition, problem)
     longest = max((max(group) for group in lags.values()), default=1)
     warm_up = longest if needs.warm_up is None else min(needs.warm_up, _longest_lag(training))
     inputs = _inputs(needs, problem)
@@ -163,7 +166,7 @@ def _inputs(needs: Needs, problem: Problem) -> dict[str, bool]:
         ("holidays", needs.holidays, problem.has_holidays),
         ("factors", needs.factors, bool(problem.factors)),
         ("POIs", needs.pois, problem.pois is not None),
-        ("OD", bool(needs.od), problem.has_od),
+        ("OD", bool(needs.od) or needs.under_way, problem.has_od),
     ):
         if wanted:
             inputs[name] = found

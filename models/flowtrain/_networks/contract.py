@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
@@ -55,6 +55,7 @@ class Needs:
     graphs: Sequence[GraphKind] = ()
     od_neighbours: int = 16  # the "od" graph keeps each region's strongest destinations
     od: Sequence[str] = ()  # the lag groups that come with their trips
+    under_way: bool = False  # `Series.under_way`, for a network on the regions
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,12 @@ class Problem:
         """The number of cells or regions."""
         return self.mean[0].numel()
 
+    @property
+    def busiest(self) -> Tensor:
+        """The nodes that had any flow in the training period, busiest first."""
+        flow = self.mean.mean(0).flatten()
+        return flow.argsort(descending=True, stable=True)[: int((flow > 0).sum())]
+
 
 @dataclass(frozen=True)
 class Series:
@@ -97,6 +104,11 @@ class Series:
     # (edges, 5) long: departure slot, arrival slot, source node, destination node and trips, sorted
     # by departure. Only with `Needs.od`. A row is known once its arrival slot is over.
     od: Tensor | None = None
+    # Gives (B, F) as in `Context`, for B slots and the B origins at which each is asked for.
+    factors: Callable[[Tensor, Tensor], Tensor] | None = None
+    # (T, 2, K) for the first K of `Problem.busiest`, as each slot ends: the trips under way that
+    # are due to arrive there in the next slot, and those that left from there. NaN next to a gap.
+    under_way: Tensor | None = None
 
 
 class Network(nn.Module):
@@ -109,6 +121,8 @@ class Network(nn.Module):
 
     presets: ClassVar[Mapping[str, Preset]] = {"compact": Preset()}  # "compact" is the default
     adjustable: ClassVar[Sequence[str]] = ()  # settings that may be changed after training
+    # Whether a direct network, rebuilt with more `Problem.steps`, forecasts them with its weights.
+    any_horizon: ClassVar[bool] = False
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__()

@@ -6,8 +6,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from flowprep import FlowError
 from flowtrain._data.history import load_history
 from flowtrain._data.slots import Array
+from flowtrain._data.under_way import with_under_way
 from flowtrain._networks.contract import Network
 from flowtrain._runs.run import Run
 from flowtrain._runs.weights import load_network
@@ -30,9 +32,14 @@ def revive(
     device: str | None = None,
 ) -> Forecaster:
     """Read the slots before `stop`, and leave room to forecast `steps` more."""
-    model, columns = load_network(run, network, dict(settings or {}))
+    model, columns = load_network(run, network, dict(settings or {}), steps)
     problem = model.problem
     needs = model.needs(model.settings, problem.clock)
+    if problem.has_od and not partition.has_od:
+        raise FlowError(
+            f"Run {run.name} reads OD, and partition {partition.name} has none. Build the "
+            "partition with OD, or fit again."
+        )
     # Context that was added after training would be an input that the network never saw.
     needs = replace(
         needs,
@@ -41,4 +48,6 @@ def revive(
     )
     steps += problem.clock.horizon
     history = load_history(partition, needs, columns, stop=stop, steps=steps, hidden=hidden)
+    if needs.under_way and problem.has_od:
+        history = with_under_way(history, partition, problem)
     return Forecaster(model, history, choose_device(device))

@@ -18,7 +18,7 @@ from flowtrain._networks.table import MODELS, find_network
 from flowtrain._runs.files import damaged
 from flowtrain._runs.run import Run
 from flowtrain._training.checkpoint import tensor_bytes
-from flowtrain._training.settings import find_preset, read_changes
+from flowtrain._training.settings import as_dict, find_preset, read_changes
 
 WEIGHTS = "model.safetensors"
 STATISTICS = "statistics.safetensors"
@@ -46,9 +46,15 @@ def save_network(network: Network, columns: list[Column], folder: Path) -> dict[
 
 
 def load_network(
-    run: Run, own: type[Network] | None = None, changes: dict[str, Any] | None = None
+    run: Run,
+    own: type[Network] | None = None,
+    changes: dict[str, Any] | None = None,
+    steps: int = 0,
 ) -> tuple[Network, list[Column]]:
-    """Rebuild a run's network. A run never names code to import, so `own` supplies a user's."""
+    """Rebuild a run's network. A run never names code to import, so `own` supplies a user's.
+
+    One that can will give `steps` at once, even past the horizon that it was fitted with.
+    """
     config, facts = run._config, run._config["problem"]
     if own is None and config["model"] not in MODELS:
         raise FlowError(
@@ -63,13 +69,16 @@ def load_network(
             f"--set {fixed[0]} cannot change after training. The keys of {config['model']} that "
             f"can: {allowed}."
         )
-    settings, _ = read_changes(find_preset(kind, config["preset"]), config["settings"] | changes)
+    preset = find_preset(kind, config["preset"])
+    if not config["settings"].keys() <= as_dict(preset.settings).keys():
+        raise _misfit(run, kind, "settings")
+    settings, _ = read_changes(preset, config["settings"] | changes)
     tensors, columns = _read(run.folder / STATISTICS), [Column(**c) for c in facts["factors"]]
     nodes = tensors["mean"][0].numel()
     problem = Problem(
         clock=Clock(config["layout"]["slot_minutes"], config["horizon"]),
         shape=tuple(tensors["mean"].shape[1:]),
-        steps=facts["steps"],
+        steps=max(facts["steps"], steps) if kind.any_horizon else facts["steps"],
         lags={name: tuple(lags) for name, lags in facts["lags"].items()},
         channels=(
             "inflow" in config["layout"]["channels"],
@@ -95,10 +104,14 @@ def load_network(
     try:
         network.load_state_dict(_read(run.folder / WEIGHTS))
     except RuntimeError:
-        raise FlowError(
-            f"The weights of run {run.name} do not fit the network {kind.__name__}. Fit it again."
-        ) from None
+        raise _misfit(run, kind, "weights") from None
     return network, columns
+
+
+def _misfit(run: Run, kind: type[Network], part: str) -> FlowError:
+    return FlowError(
+        f"The {part} of run {run.name} do not fit the network {kind.__name__}. Fit it again."
+    )
 
 
 def _read(path: Path) -> dict[str, torch.Tensor]:

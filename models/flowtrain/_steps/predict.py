@@ -90,8 +90,8 @@ def _steps(run: Run, partition: Partition, horizon: int | None, level: float | N
                 f"--level, or calibrate them all with {remedy}."
             )
         log.info(
-            "Run %s was fitted with --horizon %d. Past that it is fed its own forecasts, and has "
-            "no score. %s measures every step.",
+            "Run %s was fitted with --horizon %d. Past that its forecasts have no score. "
+            "%s trains for every step, and measures it.",
             *(run.name, fitted, remedy),
         )
     return steps

@@ -18,19 +18,20 @@ _AROUND = torch.tensor([0, -3, -2, -1, 1, AHEAD])  # profile slots read, from th
 _BESIDE = [0, 3, 4]  # those of them that are next to it
 _GAIN = 3.0  # brings departures from the profile to about the size of the other inputs
 _LEAST_SCALE = 0.5  # trips per slot
+_FRESH_SLOTS = 5  # a delay of about this many slots halves a recent input
 _HARMONICS = torch.arange(1, 5)
-CITY_INPUTS = 44
+CITY_INPUTS = 43
 
 
-def region_inputs(neighbours: bool) -> int:
-    return 2 * (2 * len(_BESIDE) + len(_AROUND) + LAGS + _NEAR_LAGS * neighbours + 6)
+def region_inputs(neighbours: bool, under_way: bool) -> int:
+    optional = _NEAR_LAGS * neighbours + 2 * under_way
+    return 2 * (2 * len(_BESIDE) + len(_AROUND) + LAGS + optional + 5)
 
 
 @dataclass(frozen=True)
 class Inputs:
     regions: Tensor  # (B, R, region_inputs)
     city: Tensor  # (B, CITY_INPUTS)
-    time_of_day: Tensor  # (B,) long
     scale: Tensor  # (B, R, 1): the root of a region's usual trips per slot
     guess: Tensor  # (B, R, 2): the root of a plain forecast, in units of `scale`
 
@@ -58,59 +59,113 @@ def read_inputs(
     """The inputs for forecasting `targets`, (B,), in the tape's `columns`, (R,)."""
 
     def read(series: Tensor, at: Tensor, part: str = "") -> Tensor:
-        """(B, R, L, 2) for the rows `at`, (B, L)."""
-        index = at[:, None] * series.shape[1] + columns[:, None]
-        values = series.flatten(0, 1).index_select(0, index.flatten()).float()
-        return values.view(*index.shape, 2) * (part not in without)
+        return _read(series, at, columns) * (part not in without)
 
     day, today = tape.clock.day, tape.day_of(origins).clamp(min=0)[:, None]
-    around = tape.known(targets[:, None] + _AROUND, origins[:, None], day)
-    smoothed = tape.known(targets, origins, day - tape.reach)[:, None]
-    ages = (targets[:, None] - tape.slots[rows]).clamp(min=1)
+    wanted = targets[:, None] + _AROUND
+    latest, same_type, same_weekday = (
+        tape.known(wanted, origins[:, None], groups)
+        for groups in (None, tape.days.off, tape.days.kind)
+    )
+    profile = _profile(tape, latest, same_type, same_weekday, columns)
+    expected = profile[:, :, :1]
+
+    farthest = max(day, tape.clock.horizon)  # as far as training looks ahead
+    ages = (targets[:, None] - tape.slots[rows]).clamp(min=1).minimum(farthest + torch.arange(LAGS))
+    # (B, 1, LAGS, 1). Old news fades, so that far forecasts return to the profile and do not drift.
+    freshness = ((torch.arange(1, LAGS + 1) + _FRESH_SLOTS) / (ages + _FRESH_SLOTS))[
+        :, None, :, None
+    ]
+
+    def recent(series: Tensor, lags: int) -> Tensor:
+        return read(series, rows[:, :lags]) * freshness[:, :, :lags]
 
     # A region that has outgrown its training period takes its scale from the days before.
     size = torch.maximum(read(tape.daily_mean, today) / 2, tape.usual[columns, None])
     scale = (size.mean(3, keepdim=True) + _LEAST_SCALE).sqrt()
-    profile, surprise = read(tape.expected, around), read(tape.surprise, rows)
-    expected = profile[:, :, :1]
+
+    def single_days(series: Tensor, at: Tensor, slots: list[int]) -> Tensor:
+        stale = _opened_since(tape, latest[:, slots], at[:, slots], columns)
+        return read(series, at[:, slots], "days") * ~stale
+
+    surprise = recent(tape.surprise, LAGS)
     departures = [
         surprise,
         profile[:, :, 1:] - expected,
-        (read(tape.smooth, smoothed) - expected) * ("smooth" not in without),
-        read(tape.weekday_gap, around[:, _BESIDE], "days"),
-        read(tape.last_gap, around[:, _BESIDE], "days"),
-        read(tape.yesterday, around[:, :1], "days"),
+        single_days(tape.weekday_gap, same_weekday, _BESIDE),
+        single_days(tape.last_gap, same_type, _BESIDE),
+        single_days(tape.yesterday, same_weekday, [0]),  # only a Monday's yesterday is a Sunday
     ]
+    if tape.under_way is not None:
+        trips, their_surprise = (recent(each, 1) for each in tape.under_way)
+        departures += [trips / 2, their_surprise]
+    last_expected = read(tape.expected, tape.slots[rows[:, :1]].clamp(min=0))
+    last_count = expected.lerp(last_expected, freshness[:, :, :1]) + surprise[:, :, :1]
     regions = [
         torch.cat(departures, 2) * (_GAIN / scale),
         expected / scale - 1,
-        (read(tape.expected, tape.slots[rows[:, :1]].clamp(min=0)) + surprise[:, :, :1]) / scale
-        - 1,
+        last_count / scale - 1,
         *(2 * read(level, rows[:, :1], "levels") for level in tape.levels),
     ]
     if tape.nearby is not None:
-        regions.append(_GAIN * read(tape.nearby, rows[:, :_NEAR_LAGS]))
+        regions.append(_GAIN * recent(tape.nearby, _NEAR_LAGS))
 
+    city_surprise = tape.city_surprise[rows[:, :_CITY_LAGS]] * freshness[:, 0, :_CITY_LAGS]
+    city = [
+        2 * city_surprise.flatten(1) * ("levels" not in without),
+        2 * tape.city_levels[rows[:, 0]] * ("levels" not in without),
+        (ages / torch.arange(1, LAGS + 1)).log() / 2,
+        torch.stack([ages[:, 0] > 1, ages[:, 0] > 2, ages[:, 1] > 2, ages[:, 2] > 3], 1),
+        1 / (1 + tape.support[same_weekday[:, 0], 1:]),
+        *_calendar(tape, targets),
+    ]
+    guess = (expected + 0.5 * surprise[:, :, :1]) / scale
+    return Inputs(
+        torch.cat(regions, 2).flatten(2),
+        torch.cat(city, 1),
+        scale[:, :, 0],
+        guess[:, :, 0],
+    )
+
+
+def _read(series: Tensor, at: Tensor, columns: Tensor) -> Tensor:
+    """(B, R, L, 2) for the rows `at`, (B, L). Columns that the series lacks get its last one."""
+    index = at[:, None] * series.shape[1] + columns.clamp(max=series.shape[1] - 1)[:, None]
+    values = series.flatten(0, 1).index_select(0, index.flatten()).float()
+    return values.view(*index.shape, 2)
+
+
+def _profile(
+    tape: Tape, latest: Tensor, same_type: Tensor, same_weekday: Tensor, columns: Tensor
+) -> Tensor:
+    """The root of the profile. One that is not known yet is pieced together from known rows."""
+    profile = _read(tape.expected, same_type, columns)
+    if latest.equal(same_type) and latest.equal(same_weekday):
+        return profile
+    theirs, ours = (_read(tape.weekday_gap, at, columns) for at in (same_type, same_weekday))
+    ours *= ~_opened_since(tape, latest, same_weekday, columns)
+    profile = (profile + (ours - theirs) / 2).clamp(min=0)
+    stale = _opened_since(tape, latest, same_type, columns)
+    return _read(tape.expected, latest, columns).where(stale, profile)
+
+
+def _opened_since(tape: Tape, latest: Tensor, earlier: Tensor, columns: Tensor) -> Tensor:
+    """(B, R, L, 1): whether a region's profiles began anew between two sets of rows, (B, L)."""
+    if latest.equal(earlier):
+        return torch.tensor(False)
+    begun = tape.begun[tape.day_of(latest)][:, :, columns].mT
+    return (begun > tape.day_of(earlier)[:, None])[..., None]
+
+
+def _calendar(tape: Tape, targets: Tensor) -> list[Tensor]:
+    day = tape.clock.day
     time_of_day = (targets + tape.days.first) % day
     angles = time_of_day[:, None] * _HARMONICS * (2 * torch.pi / day)
     weekday, holiday = (values[targets] for values in tape.calendar)
     beside = tape.day_of(targets)[:, None] + torch.tensor([-1, 1])  # yesterday and tomorrow
-    city = [
-        2 * tape.city_surprise[rows[:, :_CITY_LAGS]].flatten(1) * ("levels" not in without),
-        2 * tape.city_levels[rows[:, 0]] * ("levels" not in without),
-        (ages / torch.arange(1, LAGS + 1)).log() / 2,
-        torch.stack([ages[:, 0] > 1, ages[:, 0] > 2, ages[:, 1] > 2, ages[:, 2] > 3], 1),
-        1 / (1 + tape.support[around[:, 0], 1:]),
+    return [
         0.7 * torch.cat([angles.sin(), angles.cos()], 1),
         one_hot(weekday, 7),
-        tape.days.kind[beside.clamp(0, len(tape.days.kind) - 1)] >= 5,
-        torch.stack([holiday, (weekday >= 5) | holiday, ((targets - origins) + 1).log() / 2], 1),
+        tape.days.off[beside.clamp(0, len(tape.days.kind) - 1)],
+        torch.stack([holiday, (weekday >= 5) | holiday], 1),
     ]
-    guess = (expected + 0.5 * surprise[:, :, :1] / ages[:, :1, None, None].sqrt()) / scale
-    return Inputs(
-        torch.cat(regions, 2).flatten(2),
-        torch.cat(city, 1),
-        time_of_day,
-        scale[:, :, 0],
-        guess[:, :, 0],
-    )

@@ -23,21 +23,22 @@ from flowtrain._networks.pulse.inputs import (
     read_inputs,
     region_inputs,
 )
+from flowtrain._networks.pulse.layers import Block, Exchange, Weather
 from flowtrain._networks.pulse.muon import Muon
 from flowtrain._networks.pulse.tape import Tape
 
-Part = Literal[
-    "mixing", "embeddings", "neighbours", "days", "smooth", "levels", "holidays", "factors", "muon"
-]
+Part = Literal["mixing", "neighbours", "days", "od", "levels", "holidays", "factors", "muon"]
 
 _HUBS = 192  # the busiest regions: in every batch, and the only ones that others hear from
 _SAMPLED = 128  # other regions in a training batch
-_EMBEDDED = 1024  # the busiest regions have embeddings of their own, and the rest share one
 _BATCH_TOKENS = 2400  # a token is one region in one window
 _VALIDATION_TOKENS = 150_000
 _VALIDATIONS = 4
 _FEWEST_STEPS = 60
+_MOST_HIDDEN = 0.6  # chance that a slot is hidden, in a window that practises on gaps
+_FAR_WEIGHT = 0.4  # of far windows, whose larger errors would drown the others'
 _PASSES_PER_SHUFFLE = 6
+_SHUFFLED_VALUES = 15_000_000  # slots times regions over all shuffled tapes: about 0.5 GB
 
 
 @dataclass(frozen=True)
@@ -45,40 +46,12 @@ class Settings:
     width: int = 96
     blocks: int = 3
     rank: int = 16  # summaries of the city that each block passes between regions
-    dropout: float = 0.25
     gaps: float = 0.1  # share of the training windows in which recent slots are hidden
+    far: float = 0.06  # share of them that forecast from up to a day earlier
     passes: float = 30.0  # over the training period, at most
     budget: float = 4.0  # millions of tokens, at most
     shuffles: int = 3  # further sets of profiles to train on, from the days in another order
     without: tuple[Part, ...] = ()
-
-
-class Block(nn.Module):
-    """A low-rank exchange between regions, then a perceptron on each."""
-
-    def __init__(self, settings: Settings, hubs: int, embedded: int) -> None:
-        super().__init__()
-        width, self.dropout = settings.width, settings.dropout
-        self.mixes = "mixing" not in settings.without
-        if self.mixes:
-            self.send = nn.Parameter(0.3 * torch.randn(settings.rank, hubs))
-            self.receive = nn.Parameter(0.02 * torch.randn(embedded, settings.rank))
-            self.message = nn.Linear(width, width)
-        self.up, self.down = nn.Linear(width, 2 * width), nn.Linear(2 * width, width)
-
-    def forward(self, state: Tensor, identity: Tensor, loudness: Tensor) -> Tensor:
-        """`state` is (B, R, width), hubs first."""
-        if self.mixes:
-            shares = (3 * self.send + loudness).softmax(1)
-            summaries = self.message(shares @ state[:, : len(loudness)])  # (B, rank, width)
-            state = state + (self.receive[identity] + 1 / len(shares)) @ summaries
-        hidden = self.up(state).relu_()
-        if self.training and self.dropout:
-            # One mask for a whole window: one for each token would cost more than the layer.
-            kept = torch.rand_like(hidden[:, :1], dtype=torch.float32) >= self.dropout
-            hidden = hidden * (kept / (1 - self.dropout)).to(hidden.dtype)
-        change: Tensor = self.down(hidden)
-        return state + change
 
 
 class Pulse(Network):
@@ -103,8 +76,8 @@ class Pulse(Network):
             ),
         )
     }
+    any_horizon: ClassVar = True
     settings: Settings
-    loudness: Tensor
 
     @classmethod
     def needs(cls, settings: Settings, clock: Clock) -> Needs:
@@ -116,47 +89,45 @@ class Pulse(Network):
             holidays="holidays" not in settings.without,
             factors="factors" not in settings.without,
             graphs=() if "neighbours" in settings.without else ("contiguity", "links"),
+            under_way="od" not in settings.without,
         )
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
-        if min(settings.width, settings.rank) < 1 or settings.dropout >= 1 or settings.gaps > 1:
+        if min(settings.width, settings.rank) < 1 or max(settings.gaps, settings.far) > 1:
             raise FlowError(
-                "With --set, give pulse a width and a rank of at least 1, a dropout below 1, and "
-                "gaps of at most 1."
+                "With --set, give pulse a width and a rank of at least 1, and gaps and far of at "
+                "most 1."
             )
-        busy = problem.mean.mean(0)
-        self._ranked = busy.argsort(descending=True, stable=True)[: int((busy > 0).sum())]
+        self._ranked = problem.busiest
         self._graph = _neighbours(problem.graphs)
-        hubs, embedded = self._ranked[:_HUBS], min(len(self._ranked), _EMBEDDED) + 1
-        self.register_buffer("loudness", (busy[hubs] + 0.5).log() / 2, persistent=False)
-
-        width, inputs = settings.width, region_inputs(self._graph is not None)
+        hub_flows = problem.mean.mean(0)[self._ranked[:_HUBS]]
+        width, inputs = settings.width, region_inputs(self._graph is not None, problem.has_od)
         self.read_region = nn.Linear(inputs, width)
         self.read_city = nn.Linear(CITY_INPUTS, width)
         self.read_size = nn.Linear(1, width, bias=False)
-        self.region = nn.Parameter(0.05 * torch.randn(embedded, width))
-        self.time_of_day = nn.Parameter(torch.zeros(problem.clock.day, width))
-        self.blocks = nn.ModuleList(
-            Block(settings, len(hubs), embedded) for _ in range(settings.blocks)
-        )
+        self.blocks = nn.ModuleList()
+        for _ in range(settings.blocks):
+            exchange = Exchange(width, settings.rank, hub_flows, len(self._ranked))
+            self.blocks.append(Block(width, None if "mixing" in settings.without else exchange))
         self.head, self.shortcut = nn.Linear(width, 2), nn.Linear(inputs, 2, bias=False)
-        if problem.factors:
-            self.effects = nn.Parameter(torch.zeros(len(problem.factors), 2))
+        self.weather = Weather(width, len(problem.factors)) if problem.factors else None
         with torch.no_grad():  # start close to the plain forecast
             for weight in (*self.head.parameters(), self.shortcut.weight):
                 weight.mul_(0.01)
 
     def prepare(self, training: Series) -> None:
         """Where the budget would pass over the same inputs many times, make others from them."""
-        clock, tokens = self.problem.clock, int(training.observed.sum()) * len(self._ranked)
+        clock, slots, regions = self.problem.clock, len(training.observed), len(self._ranked)
+        tokens = int(training.observed.sum()) * min(regions, _HUBS + _SAMPLED)
         # Otherwise the profiles of the lags would hold the very count that is to be forecast.
         apart = 2 * (LAGS + clock.horizon) <= clock.day
         repeats = int(1e6 * self.settings.budget / tokens / _PASSES_PER_SHUFFLE)
-        self._training_slots = len(training.observed)
+        count = min(self.settings.shuffles, repeats, _SHUFFLED_VALUES // (slots * regions)) * apart
+        self._training_slots = slots
         self._shuffled = [
             Tape(training, clock, self.problem.mean, self._ranked, self._graph, shuffle + 1)
-            for shuffle in range(min(self.settings.shuffles, repeats) * apart)
+            for shuffle in range(count)
         ]
 
     def derive(self, series: Series) -> None:
@@ -165,13 +136,13 @@ class Pulse(Network):
     def forward(self, batch: Batch) -> Tensor:
         tape, origins = self._tape, batch.origins.cpu()
         rows, columns = latest_rows(tape, origins), torch.arange(len(tape.regions))
-        device = self.loudness.device
+        device = self.head.weight.device
         started = (tape.first_flow <= rows[:, :1]).to(device)  # the others have had no trip yet
         forecast = torch.zeros(
             len(origins), self.problem.steps, 2, self.problem.nodes, device=device
         )
         for step in range(self.problem.steps):
-            rates = self._rates(tape, batch, torch.full_like(origins, step), rows, columns)
+            rates = self._rates(tape, origins, origins + step, rows, columns)
             forecast[:, step, :, tape.regions] = rates.mT * started[:, None]
         return forecast
 
@@ -180,48 +151,55 @@ class Pulse(Network):
         origins, count = batch.origins.cpu(), len(batch.origins)
         steps = ((self.problem.steps + 1) ** torch.rand(count)).long() - 1  # near ones more often
         steps = steps.clamp(max=self.problem.steps - 1)
-        hidden = 0.6 * torch.rand(count, 1) * (torch.rand(count, 1) < self.settings.gaps)
-        columns = torch.arange(len(self._ranked))
-        if len(columns) > _HUBS + _SAMPLED:
-            others = torch.randperm(len(columns) - _HUBS)[:_SAMPLED] + _HUBS
-            columns = torch.cat([columns[:_HUBS], others])
-        tapes = [self._tape]
-        if (origins + steps).max() < self._training_slots:
-            tapes += self._shuffled
-        tape = tapes[int(torch.randint(len(tapes), ()))]
-        rates = self._rates(tape, batch, steps, latest_rows(tape, origins, hidden), columns).mT
+        targets, columns = origins + steps, self._some_columns()
+        tape, far = self._some_tape(targets)
+        origins = origins.minimum((targets - far).clamp(min=1))
+        hidden = _MOST_HIDDEN * torch.rand(count, 1) * (torch.rand(count, 1) < self.settings.gaps)
+        rows = latest_rows(tape, origins, hidden)
+        rates = self._rates(tape, origins, targets, rows, columns).mT
+        shares = torch.where(far > 0, _FAR_WEIGHT, 1.0)
+        if tape is not self._tape:  # after a gap, a lag's shuffled profile can hold the target
+            shares *= ((targets[:, None] - tape.slots[rows]) % self.problem.clock.day).all(1)
 
         windows, regions = torch.arange(count), self._ranked[columns]
         counts, mask = target.counts[windows, steps][:, :, regions], target.mask[windows, steps]
         deviance = rates - counts + torch.xlogy(counts, counts) - counts * rates.log()
         size = self.problem.mean[:, regions].mean(0).to(rates.device) + 0.5
         weights = size**0.25  # a step from the likelihood towards the squared error
+        mask = mask * shares[:, None, None].to(mask.device)
         return (deviance * weights * mask).mean() / (weights * size).mean()
 
+    def _some_columns(self) -> Tensor:
+        if len(self._ranked) <= _HUBS + _SAMPLED:
+            return torch.arange(len(self._ranked))
+        others = torch.randperm(len(self._ranked) - _HUBS)[:_SAMPLED] + _HUBS
+        return torch.cat([torch.arange(_HUBS), others])
+
+    def _some_tape(self, targets: Tensor) -> tuple[Tape, Tensor]:
+        """A tape that holds `targets`, and for a few of them the slots to step back; else 0."""
+        tapes = [self._tape, *(self._shuffled if targets.max() < self._training_slots else ())]
+        tape, day = tapes[int(torch.randint(len(tapes), ()))], self.problem.clock.day
+        reach = day if tape is self._tape else day // 2  # yesterday's shuffled profile holds today
+        far = (reach ** torch.rand(len(targets))).long()
+        return tape, far * (torch.rand(len(targets)) < self.settings.far)
+
     def _rates(
-        self, tape: Tape, batch: Batch, steps: Tensor, rows: Tensor, columns: Tensor
+        self, tape: Tape, origins: Tensor, targets: Tensor, rows: Tensor, columns: Tensor
     ) -> Tensor:
-        """(B, R, 2) trips, `steps` after each origin."""
-        origins, device = batch.origins.cpu(), self.loudness.device
-        without = self.settings.without
-        inputs = read_inputs(tape, origins, origins + steps, rows, columns, without)
+        """(B, R, 2) trips, in the slots `targets`."""
+        device, without = self.head.weight.device, self.settings.without
+        inputs = read_inputs(tape, origins, targets, rows, columns, without)
         regions, city, scale = (x.to(device) for x in (inputs.regions, inputs.city, inputs.scale))
-        identity = columns.clamp(max=len(self.region) - 1).to(device)
 
         state, shared = self.read_region(regions), self.read_city(city)
         state = state + self.read_size(scale.log() - 1)
-        if "embeddings" not in without:
-            shared = shared + self.time_of_day[inputs.time_of_day]
-            state = state + self.region[identity].to(state.dtype)
         state = state + shared[:, None].to(state.dtype)
         for block in self.blocks:
-            state = block(state, identity, self.loudness)
+            state = block(state, columns.to(device))
         correction = 0.3 * (self.head(state).float() + self.shortcut(regions).float())
         root = softplus(inputs.guess.to(device) + correction, beta=20) * scale
-        if self.problem.factors:
-            # One coefficient each: inside the network, a day's weather would name the day.
-            factors = batch.context.factors[torch.arange(len(steps)), steps].clamp(-4, 4)
-            root = root * (0.1 * (factors[:, None, :, None] * self.effects).sum(2)).exp()
+        if self.weather is not None:
+            root = root * self.weather(state, tape, tape.factors_at(targets, origins), rows[:, 0])
         return root.square() + 1e-4
 
     def optimizer(self, training: Training) -> torch.optim.Optimizer | None:

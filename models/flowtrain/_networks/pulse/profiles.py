@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from flowtrain._networks.contract import Series
 
-_SUNDAY = 6
+_SATURDAY, _SUNDAY = 5, 6
 _SHUFFLE_DAYS = 7.0
+# A region opens on a day with this many trips, and this many times its flow over the days before.
+_OPENING_TRIPS, _OPENING_RISE = 10, 10
+_QUIET_DAYS, _FEWEST_QUIET_DAYS = 14, 5  # the second is more than any long weekend
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,11 @@ class Days:
         observed = _fold(series.observed, first, (count, day))
         return cls(first, known + beyond, observed, kind, places.argsort().tolist())
 
+    @property
+    def off(self) -> Tensor:
+        """(D,) bool: the weekends and holidays."""
+        return self.kind >= _SATURDAY
+
     def fold(self, values: Tensor) -> Tensor:
         """(slots, ...) -> (D, S, ...), padded with zeros."""
         return _fold(values, self.first, self.observed.shape)
@@ -61,17 +71,18 @@ class Profiles:
     last_alike: Tensor  # the latest day of the same type
     daily_mean: Tensor  # (D, regions, 2): trips per slot, over the days before
     support: Tensor  # (T, 3): the weighted number of days behind each of the first three
+    begun: Tensor  # (D, regions): the latest day so far whose profiles began anew, or 0
 
 
 def seasonal_profiles(counts: Tensor, days: Days) -> Profiles:
     """Each profile leans on the one before it while it has few days of its own."""
-    folded, off = days.fold(counts), days.kind >= 5
-    any_day, seen = _average(
-        folded, days, torch.zeros_like(off), 0.9, torch.zeros_like(folded), 1e-6
-    )
-    day_type, type_days = _average(folded, days, off, 0.9, any_day, 0.05)
-    weekday, weekdays = _average(folded, days, days.kind, 0.8, day_type, 0.5)
-    last_alike, _ = _average(folded, days, off, 0.0, day_type, 0.01)
+    folded, off = days.fold(counts), days.off
+    restarts = _restarts(folded, days)
+    average = partial(_average, folded, days, restarts)
+    any_day, seen = average(torch.zeros_like(off), 0.9, torch.zeros_like(folded), 1e-6)
+    day_type, type_days = average(off, 0.9, any_day, 0.05)
+    weekday, weekdays = average(days.kind, 0.8, day_type, 0.5)
+    last_alike, _ = average(off, 0.0, day_type, 0.01)
     daily_mean = any_day.sum(1) / (seen > 0).sum(1).clamp(min=1)[:, None, None]
     return Profiles(
         days.unfold(any_day),
@@ -80,6 +91,7 @@ def seasonal_profiles(counts: Tensor, days: Days) -> Profiles:
         days.unfold(last_alike),
         daily_mean,
         days.unfold(torch.stack([seen, type_days, weekdays], -1)),
+        (pad(restarts, (0, 0, 1, -1)) * torch.arange(len(off))[:, None]).cummax(0).values,
     )
 
 
@@ -94,33 +106,56 @@ def running_mean(values: Tensor, half_life: float) -> Tensor:
     return mean
 
 
-def centred_mean(values: Tensor, reach: int) -> Tensor:
-    """The mean of the rows within `reach` of each row. Beyond the ends are zeros."""
-    total = values.clone()
-    for shift in range(1, reach + 1):
-        total[shift:] += values[:-shift]
-        total[:-shift] += values[shift:]
-    return total / (2 * reach + 1)
+def _restarts(folded: Tensor, days: Days) -> Tensor:
+    """(D, regions) bool: the day after a region opened, from which its profiles begin anew.
+
+    Its zeros would otherwise hold them down for weeks. The opening day goes too, as it is seldom
+    whole, and so a single great event in a quiet place is forgotten.
+    """
+    observed = days.observed[days.order].float()
+    trips = (folded.sum(3)[days.order] * observed[:, :, None]).sum(1)
+    slots = observed.sum(1, keepdim=True)
+
+    def before(values: Tensor) -> Tensor:
+        padded = pad(values, (0, 0, _QUIET_DAYS, -1))
+        return padded.unfold(0, _QUIET_DAYS, 1).sum(2)
+
+    rising = trips * before(slots) >= _OPENING_RISE * before(trips) * slots
+    rising &= (trips >= _OPENING_TRIPS) & (before(slots.sign()) >= _FEWEST_QUIET_DAYS)
+    opens = rising & ~pad(rising, (0, 0, 1, -1))
+    restarts = torch.empty_like(opens)
+    restarts[days.order] = pad(opens, (0, 0, 1, -1))
+    return restarts
 
 
 def _average(
-    folded: Tensor, days: Days, groups: Tensor, decay: float, prior: Tensor, prior_days: float
+    folded: Tensor,
+    days: Days,
+    restarts: Tensor,
+    groups: Tensor,
+    decay: float,
+    prior: Tensor,
+    prior_days: float,
 ) -> tuple[Tensor, Tensor]:
     """The mean over earlier days of the same group, and the sum of its weights, (D, S).
 
-    An observed slot multiplies the weights of older days by `decay`. A gap changes nothing.
+    An observed slot multiplies the weights of older days by `decay`. A gap changes nothing. The sum
+    is that of a region that never restarted.
     """
     totals = torch.zeros(int(groups.max()) + 1, *folded.shape[1:])
-    weights = torch.zeros(*totals.shape[:2], 1, 1)
+    weights, full_weights = torch.zeros_like(totals), torch.zeros(*totals.shape[:2], 1, 1)
     means, support = torch.empty_like(folded), torch.empty(days.observed.shape)
     for day in days.order:
-        total, weight = totals[int(groups[day])], weights[int(groups[day])]
+        total, weight, full = (each[int(groups[day])] for each in (totals, weights, full_weights))
         means[day] = total.add(prior[day], alpha=prior_days) / (weight + prior_days)
-        support[day] = weight.flatten()
+        support[day] = full.flatten()
+        if restarts[day].any():
+            totals[:, :, restarts[day]] = weights[:, :, restarts[day]] = 0
         seen = days.observed[day, :, None, None].float()
         kept = 1 - seen * (1 - decay)
         total.mul_(kept).addcmul_(seen, folded[day])
         weight.mul_(kept).add_(seen)
+        full.mul_(kept).add_(seen)
     return means, support
 
 

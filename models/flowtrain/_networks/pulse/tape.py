@@ -6,25 +6,28 @@ by region are (slots, regions, 2) in half precision.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import torch
 from scipy.sparse import csr_array
 from torch import Tensor
+from torch.nn.functional import pad
 
 from flowtrain._networks.contract import Clock, Series
-from flowtrain._networks.pulse.profiles import Days, centred_mean, running_mean, seasonal_profiles
+from flowtrain._networks.pulse.profiles import Days, running_mean, seasonal_profiles
 
 _BLOCK_VALUES = 1 << 20  # bounds the temporary arrays
 _LEVEL_DAYS = (1 / 24, 1 / 6, 1.0)  # half-lives of the recent level
-_SMOOTHING_MINUTES = 90
+_USUAL_WEATHER_DAYS = 7  # a half-life, about that of the profiles
 AHEAD = 2  # profiles are read up to this many slots after the one to forecast
 
 
 class Tape:
     """Profiles for every slot, and for the observed slots how the counts departed from them.
 
-    A profile's row is known a day ahead (`smooth`: `reach` slots less). A departure's row is known
-    once its slot is over; row 0 stands for "nothing observed yet" and is zero.
+    A profile's row is known a day ahead. A departure's row is known once its slot is over; row 0
+    stands for "nothing observed yet" and is zero.
     """
 
     def __init__(
@@ -45,7 +48,7 @@ class Tape:
         newcomers[ranked] = False
         self.regions = torch.cat([ranked, newcomers.nonzero()[:, 0]])  # the others stay at zero
         self.usual = mean.T[self.regions]  # (regions, 2) trips per slot in the training period
-        self.clock, self.reach = clock, _SMOOTHING_MINUTES // clock.slot_minutes
+        self.clock = clock
         self.days = Days.of(series, clock.day, max(clock.day, AHEAD), shuffle)
         self.slots = torch.cat([torch.tensor([-1]), series.observed.nonzero()[:, 0]])  # of the rows
         self.calendar = series.weekday, series.holiday
@@ -54,11 +57,11 @@ class Tape:
             return torch.zeros(rows, len(self.regions), 2, dtype=torch.float16)
 
         slots, rows = self.days.slots, len(self.slots)
-        self.expected, self.smooth = empty(slots), empty(slots)
+        self.expected, self.yesterday = empty(slots), empty(slots)
         self.weekday_gap, self.last_gap = empty(slots), empty(slots)
-        self.yesterday = empty(slots)
         self.surprise, self.levels = empty(rows), [empty(rows) for _ in _LEVEL_DAYS]
         self.daily_mean = torch.zeros(len(self.days.kind), len(self.regions), 2)
+        self.begun = torch.zeros(self.daily_mean.shape[:2], dtype=torch.int32)
         self.first_flow = torch.zeros(len(self.regions), dtype=torch.long)  # a row
         self._city = torch.zeros(2, slots, 2)  # the counts and their profile, over `ranked`
         # Newcomers get blocks of their own, so that they cannot change any other region's rounding.
@@ -68,12 +71,28 @@ class Tape:
             self._derive_regions(series, block)
         self._derive_city(len(ranked))
         self.nearby = None if graph is None else self._spread(graph, len(ranked), empty(rows))
+        self.under_way = None if series.under_way is None else self._under_way(series.under_way)
+        if series.factors is not None:
+            self.factors_at = series.factors
+            self._derive_factors()
 
-    def known(self, slots: Tensor, origins: Tensor, lead: int) -> Tensor:
-        """Replace each profile row that is not known at its origin by one whole weeks earlier."""
-        week = self.clock.week
-        weeks = (slots - lead - origins).div(week, rounding_mode="floor").add(1).clamp(min=0)
-        return (slots - weeks * week).clamp(min=0)
+    def known(self, slots: Tensor, origins: Tensor, groups: Tensor | None = None) -> Tensor:
+        """Each slot if its profile is known at the origin, else that time on the last day that is.
+
+        `groups`, (D,), asks for a day of the slot's own group, where one has had a profile.
+        """
+        day, wanted = self.clock.day, self.day_of(slots).clamp(min=0)
+        back = (slots - origins).div(day, rounding_mode="floor").clamp(min=0)
+        latest = (slots - back * day).clamp(min=0)
+        if groups is None or not back.any():
+            return latest
+        days = torch.arange(len(groups))
+        members = groups == torch.arange(int(groups.max()) + 1)[:, None]
+        last_member = (
+            (members * days).cummax(1).values[groups[wanted].long(), (wanted - back).clamp(min=0)]
+        )
+        alike = (slots - (wanted - last_member) * day).clamp(min=0)
+        return alike.where(self.support[alike, 0] > 0, latest)
 
     def _derive_regions(self, series: Series, block: slice) -> Tensor:
         counts = series.counts[:, :, self.regions[block]].mT.contiguous()
@@ -81,10 +100,10 @@ class Tape:
         expected = (profiles.day_type + profiles.weekday) / 2
         root = expected.sqrt()
         self.expected[:, block] = root
-        self.smooth[:, block] = centred_mean((profiles.any_day + expected) / 2, self.reach).sqrt()
         self.weekday_gap[:, block] = profiles.weekday.sqrt() - profiles.day_type.sqrt()
         self.last_gap[:, block] = profiles.last_alike.sqrt() - root
         self.daily_mean[:, block], self.support = profiles.daily_mean, profiles.support
+        self.begun[:, block] = profiles.begun
 
         seen = self.slots[1:]
         actual = counts[seen]
@@ -125,6 +144,28 @@ class Tape:
             actual, usual = sums.view(len(order), 2, -1, 2).permute(1, 2, 0, 3)
             out[block] = (actual.sqrt() - usual.sqrt()) / scale
         return out
+
+    def _under_way(self, trips: Tensor) -> tuple[Tensor, Tensor]:
+        """The trips due and the trips out, and their surprise. A last column of zeros is added."""
+        known, seen = trips[:, 0, 0].isfinite(), self.slots[1:]
+        days = replace(self.days, observed=self.days.fold(known))
+        shape = (len(self.slots), trips.shape[2] + 1, 2)
+        roots, surprise = (torch.zeros(shape, dtype=torch.float16) for _ in range(2))
+        for block in _blocks(0, trips.shape[2], len(trips)):
+            values = trips[:, :, block].mT.nan_to_num()
+            profiles = seasonal_profiles(values, days)
+            usual = ((profiles.day_type[seen] + profiles.weekday[seen]) / 2).sqrt()
+            actual = values[seen].sqrt().where(known[seen, None, None], usual)
+            roots[1:, block] = actual
+            surprise[1:, block] = (actual - usual) * (profiles.support[seen, :1, None] > 0)
+        return roots, surprise
+
+    def _derive_factors(self) -> None:
+        """Each row's factors, and those that the profiles have got used to."""
+        seen = self.factors_at(self.slots[1:], self.slots[1:] + 1)
+        half_life = _USUAL_WEATHER_DAYS * self.clock.day
+        usual = running_mean(seen, half_life) / running_mean(torch.ones(len(seen), 1), half_life)
+        self.factors, self.usual_factors = (pad(each, (0, 0, 1, 0)) for each in (seen, usual))
 
     def day_of(self, slots: Tensor) -> Tensor:
         return (slots + self.days.first) // self.clock.day
