@@ -6,14 +6,14 @@ from pathlib import Path
 import click
 import torch
 
-from benchmarks.accuracy import paper_cases, part_cases, pulse_cases
+from benchmarks.accuracy import paper_cases, part_cases, pulse_cases, situation_cases
 from benchmarks.accuracy.case import Case, Trial
 from benchmarks.accuracy.scorer_check import check_scorer
 from benchmarks.accuracy.sets import PUBLISHED_SETS
 from benchmarks.accuracy.tables import write_tables
 
-CASES = [*pulse_cases.CASES, *paper_cases.CASES, *part_cases.CASES]
-TABLES = pulse_cases.TABLES | paper_cases.TABLES | part_cases.TABLES
+CASES = [*pulse_cases.CASES, *paper_cases.CASES, *part_cases.CASES, *situation_cases.CASES]
+TABLES = pulse_cases.TABLES | paper_cases.TABLES | part_cases.TABLES | situation_cases.TABLES
 
 
 @click.command()

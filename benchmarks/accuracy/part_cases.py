@@ -1,59 +1,61 @@
-"""What each part of the default model is worth, on the validation period."""
+"""What each part of the default model is worth. No case here scores a set's test period."""
+
+import numpy as np
 
 from benchmarks.accuracy.case import Case
-from benchmarks.accuracy.paper_cases import JERSEY_FORECAST
-from benchmarks.accuracy.sets import CABS, NYC_BIKE, NYC_TAXI, DataSet
-from benchmarks.accuracy.tables import change, mean, table
+from benchmarks.accuracy.sets import CITY_SETS, GREEN_TAXIS, NYC_TAXI, PUBLISHED_SETS, DataSet
+from benchmarks.accuracy.tables import NOT_MEASURED, excess, table, values
 
-_BOTH = (NYC_TAXI, NYC_BIKE)
-_SHORT, _FULL = 1, 4  # budgets. What guards against overfitting shows only at the full one
+_SETS = (*PUBLISHED_SETS, *CITY_SETS)
+_SEEDS = (0, 1)
+_SHORT = {"refit": 0, "budget": 1}
 
-# What is taken away, by which settings, on which sets, and at which budget.
+# What is taken away, by which settings, and on which sets it has anything to work with.
 PARTS = {
-    "network": ("the network", {"max_steps": 1, "learning_rate": 1e-9}, _BOTH, _SHORT),
-    "muon": ("Muon (AdamW alone)", {"without": "muon"}, _BOTH, _SHORT),
-    "mixing": ("the exchange between regions", {"without": "mixing"}, _BOTH, _SHORT),
-    "embeddings": ("embeddings of region and time", {"without": "embeddings"}, _BOTH, _SHORT),
-    "neighbours": ("neighbours", {"without": "neighbours"}, _BOTH, _SHORT),
-    "days": ("single days", {"without": "days"}, _BOTH, _SHORT),
-    "levels": ("levels, and the city's surprise", {"without": "levels"}, _BOTH, _SHORT),
-    "holidays": ("holidays", {"without": "holidays"}, (NYC_TAXI,), _SHORT),
-    "smooth": ("the smoothed profile", {"without": "smooth"}, (CABS,), _SHORT),
-    "factors": ("a perfect weather forecast", {"without": "factors"}, (JERSEY_FORECAST,), _SHORT),
-    "shuffles": ("shuffled profiles", {"shuffles": 0}, (NYC_BIKE,), _FULL),
-    "dropout": ("dropout", {"dropout": 0}, (NYC_BIKE,), _FULL),
+    "network": ("The network", {"max_steps": 1, "learning_rate": 1e-9}, _SETS),
+    "muon": ("Muon (AdamW alone)", {"without": "muon"}, _SETS),
+    "mixing": ("The exchange between regions", {"without": "mixing"}, _SETS),
+    "neighbours": ("Neighbours", {"without": "neighbours"}, _SETS),
+    "days": ("Single days", {"without": "days"}, _SETS),
+    "levels": ("Levels, and the city's surprise", {"without": "levels"}, _SETS),
+    "od": ("Trips under way (OD)", {"without": "od"}, CITY_SETS),
+    "holidays": ("Holidays", {"without": "holidays"}, (NYC_TAXI, GREEN_TAXIS)),
 }
 
 
-def _case(name: str, data: DataSet, budget: int, changes: dict, seeds: tuple[int, ...]) -> Case:
-    settings = {"refit": 0, "budget": budget, **changes}
-    return Case(f"parts/{data.name}/{name}", data, "pulse", seeds, settings, period="validation")
+def _case(name: str, data: DataSet, changes: dict) -> Case:
+    settings = _SHORT | changes
+    return Case(f"parts/{data.name}/{name}", data, "pulse", _SEEDS, settings, period="validation")
 
 
-WHOLE = {
-    (data.name, budget): _case(
-        f"whole-{budget}", data, budget, {}, (0, 1, 2) if budget == _SHORT else (0,)
-    )
-    for _, _, chosen, budget in PARTS.values()
-    for data in chosen
+WHOLE = {data.name: _case("whole", data, {}) for data in _SETS}
+WITHOUT = {
+    label: {data.name: _case(name, data, changes) for data in chosen}
+    for name, (label, changes, chosen) in PARTS.items()
 }
-WITHOUT = [
-    (label, _case(name, data, budget, changes, (0,)), WHOLE[data.name, budget])
-    for name, (label, changes, chosen, budget) in PARTS.items()
-    for data in chosen
-]
+
+
+def _row(label: str, shares: dict[str, float | None], sign: str = "+") -> list[str]:
+    if None in shares.values():
+        return [label, *[NOT_MEASURED] * (len(_SETS) + 1)]
+    cells = [f"{100 * shares[name]:{sign}.1f}" if name in shares else "" for name in WHOLE]
+    return [label, *cells, f"**{100 * np.mean(list(shares.values())):{sign}.2f}**"]
+
+
+def _between_seeds(case: Case) -> float | None:
+    found = values(case)
+    return abs((found[0] / found[1]).mean() - 1) if len(found) > 1 else None
 
 
 def _parts() -> str:
-    rows = []
-    for label, case, whole in WITHOUT:
-        digits = 2 if case.data in _BOTH else 4
-        figures = [mean(each, digits=digits, spread=True) for each in (whole, case)]
-        rows.append(
-            [label, case.data.title, case.settings["budget"], *figures, change(case, whole)]
-        )
-    return table(["Part", "Set", "Budget", "RMSE with", "Without", "Change"], rows)
+    rows = [
+        _row(label, {name: excess(case, WHOLE[name]) for name, case in cases.items()})
+        for label, cases in WITHOUT.items()
+    ]
+    noise = {name: _between_seeds(case) for name, case in WHOLE.items()}
+    rows.append(_row("*Between two seeds*", noise, sign=""))
+    return table(["Without", *(data.title for data in _SETS), "Mean"], rows)
 
 
-CASES = [*WHOLE.values(), *(case for _, case, _ in WITHOUT)]
+CASES = [*WHOLE.values(), *(case for cases in WITHOUT.values() for case in cases.values())]
 TABLES = {"parts": _parts}

@@ -1,13 +1,21 @@
-"""The default model: its targets, its peer, its intervals, gaps, and cost at scale."""
+"""The default model: its targets, peer, intervals, gaps, further steps, and cost at scale."""
 
 from benchmarks.accuracy.case import Case, Result, Trial, fit_and_score
 from benchmarks.accuracy.paper_costs import peak_memory
 from benchmarks.accuracy.peer import measure_lightgbm
-from benchmarks.accuracy.sets import CITY_SETS, PUBLISHED_SETS, SCALE_SETS
+from benchmarks.accuracy.sets import (
+    BIKENYC,
+    CITY_SETS,
+    MEXICO_CITY,
+    NYC_TAXI,
+    PUBLISHED_SETS,
+    SCALE_SETS,
+)
 from benchmarks.accuracy.tables import NOT_MEASURED, change, mean, table, values, verdict
 
 SEEDS = (0, 1, 2)
 DROPPED = ("0.05", "0.1", "0.2", "0.5")
+STEPS = (1, 2, 4, 12)
 
 # Our target, and the best published figure.
 TARGETS = {
@@ -28,20 +36,39 @@ def _with_intervals_and_gaps(trial: Trial) -> Result:
     return result
 
 
+def _by_step(trial: Trial) -> Result:
+    result, steps = fit_and_score(trial), trial.evaluate(level=0.9, threshold=None)["steps"]
+    factor = trial.case.data.factor
+    result["steps"] = {
+        str(step["step"]): {
+            "pulse": factor * step["metrics"]["rmse"],
+            **{name: factor * each["rmse"] for name, each in step["baselines"].items()},
+            "coverage": 100 * step["intervals"]["busy"]["coverage"],
+        }
+        for step in steps
+        if step["step"] in STEPS
+    }
+    return result
+
+
 PULSE = {
     data.name: Case(
         f"pulse/{data.name}",
         data,
         "pulse",
-        SEEDS if data in PUBLISHED_SETS else (0,),
+        SEEDS,
         measure=_with_intervals_and_gaps,
     )
     for data in (*PUBLISHED_SETS, *CITY_SETS)
 }
 LIGHTGBM = {
-    data.name: Case(f"lightgbm/{data.name}", data, "lightgbm", measure=measure_lightgbm)
+    data.name: Case(f"lightgbm/{data.name}", data, "lightgbm", SEEDS, measure=measure_lightgbm)
     for data in CITY_SETS
 }
+HORIZON = [
+    Case(f"horizon/{data.name}", data, "pulse", fit={"horizon": STEPS[-1]}, measure=_by_step)
+    for data in (BIKENYC, NYC_TAXI, MEXICO_CITY)
+]
 SCALE = [Case(f"scale/{data.name}", data, "pulse", measure=peak_memory) for data in SCALE_SETS]
 
 
@@ -109,6 +136,25 @@ def _gaps() -> str:
     return table(["Set", "None", *(f"{float(share):.0%}" for share in DROPPED)], rows)
 
 
+def _horizon() -> str:
+    rows = [
+        [
+            case.data.title if step == "1" else "",
+            step,
+            *(
+                mean(case, "steps", step, key)
+                for key in ("last_value", "historical_average", "pulse")
+            ),
+            mean(case, "steps", step, "coverage", digits=1),
+        ]
+        for case in HORIZON
+        for step in map(str, STEPS)
+    ]
+    return table(
+        ["Set", "Step", "Last value", "Historical average", "Pulse", "Busy coverage, %"], rows
+    )
+
+
 def _scale() -> str:
     rows = [
         [case.data.title, mean(case, "cpu_seconds", digits=0), mean(case, "gigabytes")]
@@ -118,11 +164,12 @@ def _scale() -> str:
 
 
 _GROUPS = (PULSE, LIGHTGBM)
-CASES = [*(case for group in _GROUPS for case in group.values()), *SCALE]
+CASES = [*(case for group in _GROUPS for case in group.values()), *HORIZON, *SCALE]
 TABLES = {
     "targets": _targets,
     "cities": _cities,
     "intervals": _intervals,
     "gaps": _gaps,
+    "horizon": _horizon,
     "scale": _scale,
 }

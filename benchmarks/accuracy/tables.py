@@ -45,12 +45,17 @@ def verdict(case: Case, target: Sequence[float]) -> str:
     return " / ".join("met" if share <= 0 else f"missed by {share:.1%}" for share in excess)
 
 
-def change(case: Case, reference: Case) -> str:
-    """By how much the mean RMSE exceeds the reference's, averaged over starts and ends."""
+def excess(case: Case, reference: Case) -> float | None:
+    """The share by which the mean RMSE exceeds the reference's, averaged over starts and ends."""
     ours, theirs = values(case), values(reference)
     if not len(ours) or not len(theirs):
-        return NOT_MEASURED
-    return f"{(ours.mean(0) / theirs.mean(0)).mean() - 1:+.1%}"
+        return None
+    return float((ours.mean(0) / theirs.mean(0)).mean() - 1)
+
+
+def change(case: Case, reference: Case) -> str:
+    share = excess(case, reference)
+    return NOT_MEASURED if share is None else f"{share:+.1%}"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
