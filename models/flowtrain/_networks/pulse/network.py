@@ -149,7 +149,8 @@ class Pulse(Network):
     def loss(self, batch: Batch, target: Target) -> Tensor:
         """The Poisson deviance, for one step of the horizon per window and a sample of regions."""
         origins, count = batch.origins.cpu(), len(batch.origins)
-        steps = ((self.problem.steps + 1) ** torch.rand(count)).long() - 1  # near ones more often
+        # Near steps have the most to learn from recent counts: of 12, the first gets half the work.
+        steps = ((self.problem.steps + 1) ** torch.rand(count).square()).long() - 1
         steps = steps.clamp(max=self.problem.steps - 1)
         targets, columns = origins + steps, self._some_columns()
         tape, far = self._some_tape(targets)
