@@ -72,7 +72,7 @@ CHANGES = [
     ("No weather (yesterday's)", _NO_WEATHER, _FAR, (_SPRING,)),
     ("No weather (a perfect forecast)", _NO_WEATHER, _NEXT, (_SPRING_FORECAST,)),
     ("No weather (a perfect forecast)", _NO_WEATHER, _FAR, (_SPRING_FORECAST,)),
-    ("Twice the budget", {"budget": 8}, _FULL, (NYC_BIKE, CABS)),
+    ("Twice the training", {"budget": 8, "passes": 60}, _FULL, (NYC_BIKE, CABS)),
 ]
 
 
