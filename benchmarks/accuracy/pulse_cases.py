@@ -1,5 +1,11 @@
 """The default model: its targets, peer, intervals, gaps, further steps, and cost at scale."""
 
+import statistics
+import subprocess
+import sysconfig
+import time
+from pathlib import Path
+
 from benchmarks.accuracy.case import Case, Result, Trial, fit_and_score
 from benchmarks.accuracy.paper_costs import peak_memory
 from benchmarks.accuracy.peer import measure_lightgbm
@@ -51,6 +57,22 @@ def _by_step(trial: Trial) -> Result:
     return result
 
 
+def _with_predict(trial: Trial) -> Result:
+    result = peak_memory(trial)
+    result["predict_seconds"] = statistics.median(_time_predict(trial) for _ in range(3))
+    return result
+
+
+def _time_predict(trial: Trial) -> float:
+    """Wall seconds of the whole command, since most of a user's wait is its start."""
+    command = [Path(sysconfig.get_path("scripts"), "flowtrain"), "predict", "--level", "0.9"]
+    command += ["-w", trial.workspace, "--run", trial.run]
+    command += ["-o", trial.workspace / "next.csv", "--overwrite"]
+    began = time.perf_counter()
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return time.perf_counter() - began
+
+
 PULSE = {
     data.name: Case(
         f"pulse/{data.name}",
@@ -69,7 +91,7 @@ HORIZON = [
     Case(f"horizon/{data.name}", data, "pulse", fit={"horizon": STEPS[-1]}, measure=_by_step)
     for data in (BIKENYC, NYC_TAXI, MEXICO_CITY)
 ]
-SCALE = [Case(f"scale/{data.name}", data, "pulse", measure=peak_memory) for data in SCALE_SETS]
+SCALE = [Case(f"scale/{data.name}", data, "pulse", measure=_with_predict) for data in SCALE_SETS]
 
 
 def _targets() -> str:
@@ -157,10 +179,15 @@ def _horizon() -> str:
 
 def _scale() -> str:
     rows = [
-        [case.data.title, mean(case, "cpu_seconds", digits=0), mean(case, "gigabytes")]
+        [
+            case.data.title,
+            mean(case, "cpu_seconds", digits=0),
+            mean(case, "gigabytes"),
+            mean(case, "predict_seconds", digits=1),
+        ]
         for case in SCALE
     ]
-    return table(["Partition", "CPU seconds", "Peak memory, GB"], rows)
+    return table(["Partition", "CPU seconds", "Peak memory, GB", "`predict`, seconds"], rows)
 
 
 _GROUPS = (PULSE, LIGHTGBM)
